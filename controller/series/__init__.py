@@ -1,0 +1,1 @@
+"""Users' tables, the time grid, tariffs and physical units."""

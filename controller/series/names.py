@@ -1,0 +1,16 @@
+"""Headings and names, compared as a person would."""
+
+import re
+import unicodedata
+
+
+def plain_name(heading: str) -> str:
+    """A heading in lower case, its words joined by `_`: `Heat (kW) ` is `heat_kw`, and `Price/kWh` `price_per_kwh`."""
+    text = unicodedata.normalize("NFKC", heading).lower().replace("%", " percent ")
+    text = re.sub(r"/\s*(?=[kmg]wh\b)", " per ", text)
+    return re.sub(r"[\W_]+", "_", text).strip("_")
+
+
+def name_key(name: str) -> str:
+    """Equal for names that differ only in case, spacing and punctuation."""
+    return plain_name(name).replace("_", "")
