@@ -1,0 +1,1 @@
+"""Examples and monitoring files, installed as `cogen_config`."""

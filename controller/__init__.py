@@ -1,0 +1,1 @@
+"""The controller. Private: programs use the `cogen` package."""

@@ -1,0 +1,57 @@
+"""The base of every table in a user's file, and validation errors in a user's words."""
+
+from difflib import get_close_matches
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from controller.base.errors import InputError
+
+MOST_ERRORS_SHOWN = 12
+
+
+def did_you_mean(name: str, known: list[str]) -> str:
+    """The mend for a name that is not among `known`: the nearest one, or else all of them."""
+    nearest = get_close_matches(name.lower(), known, n=1, cutoff=0.55)
+    if nearest:
+        return f"did you mean {nearest[0]!r}?"
+    return f"choose from: {', '.join(known)}" if known else "none is defined"
+
+
+class Table(BaseModel):
+    """An immutable table that refuses unknown keys, NaN and infinity. A field's docstring is its reference text."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            unknown = [f"unknown key {key!r}: {did_you_mean(str(key), known)}" for key in data if key not in known]
+            if unknown:
+                raise ValueError("; ".join(unknown[:MOST_ERRORS_SHOWN]))
+        return data
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def validated(model: type[Model], data: Any, source: object) -> Model:
+    """`data` as a `model`, or an InputError that names `source` and each faulty place."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        lines = dict.fromkeys(_describe(fault) for fault in error.errors()[:MOST_ERRORS_SHOWN])
+        raise InputError("\n".join(f"{source}: {line}" for line in lines)) from None
+
+
+def _describe(fault: Any) -> str:
+    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+    if fault["type"] == "missing":
+        message = "this key is required; add it"
+    elif fault["type"] == "value_error":
+        message = fault["msg"].removeprefix("Value error, ")
+    else:
+        message = f"{fault['msg'][0].lower()}{fault['msg'][1:]}, not {repr(fault['input'])[:60]}"
+    return f"{place}: {message}" if place else message

@@ -1,0 +1,1 @@
+"""Thin commands, one per module."""

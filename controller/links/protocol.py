@@ -1,0 +1,94 @@
+"""What passes between the controller and a DCS, whatever carries it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Protocol
+
+
+class LinkError(Exception):
+    """The DCS did not answer, or refused. The message is fit for an alarm."""
+
+
+@dataclass(frozen=True)
+class UnitReading:
+    running: bool | None = None
+    load: float | None = None
+    available: bool | None = None
+    """False after a trip or a failed start."""
+    remote: bool | None = None
+    """The unit's own permissive: False while it is held in local."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The plant at one moment. A value that is unmapped, stale or implausible is None or absent, never zero."""
+
+    time: datetime
+    heartbeat: int | None = None
+    controller_heartbeat: int | None = None
+    """The count that the DCS last received from any controller."""
+    permissive: bool | None = None
+    """The DCS allows remote control."""
+    remote: bool | None = None
+    """The DCS obeys a controller now."""
+    units: Mapping[str, UnitReading] = field(default_factory=dict)
+    levels_kwh: Mapping[str, float] = field(default_factory=dict)
+    supplies_kw: Mapping[str, float] = field(default_factory=dict)
+    """Purchases less sales."""
+    series: Mapping[str, float] = field(default_factory=dict)
+    """Metered loads, solar power and outdoor temperature, by the plant file's column names."""
+    faults: Mapping[str, str] = field(default_factory=dict)
+    """Each mapped point that has no good value, with the reason."""
+
+
+@dataclass(frozen=True)
+class UnitSetpoint:
+    on: bool
+    load: float | None = None
+    """None for a unit that is on/off only or follows a bus."""
+
+
+@dataclass(frozen=True)
+class Setpoints:
+    """Levels, not pulses. The DCS departs from a store's flow where a bus would otherwise be out of balance."""
+
+    units: Mapping[str, UnitSetpoint] = field(default_factory=dict)
+    discharge_kw: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Command:
+    id: str
+    expires: datetime
+    setpoints: Setpoints
+
+
+class Link(Protocol):
+    """The controller's end. Any call may raise LinkError; the caller then closes, and connects again."""
+
+    async def connect(self) -> None: ...
+
+    async def close(self) -> None: ...
+
+    async def read(self) -> Reading: ...
+
+    async def write(self, command: Command) -> None:
+        """Return only once every set-point has been read back or acknowledged."""
+
+    async def beat(self, count: int) -> None:
+        """Send the controller's heartbeat, 0 to 32767."""
+
+    async def publish_plan(self, plan: Mapping[str, Any]) -> None:
+        """Offer the whole plan to other systems, where the link can carry it."""
+
+
+class DcsPort(Protocol):
+    """What a simulated DCS offers to its end of a link."""
+
+    def reading(self) -> Reading: ...
+
+    def accept(self, setpoints: Setpoints) -> None:
+        """Take these set-points, keeping the earlier ones of whatever they leave out."""
+
+    def beat(self, count: int) -> None: ...

@@ -1,0 +1,1 @@
+"""The plant file, its state, a planning problem, a plan, and the check of a plan."""

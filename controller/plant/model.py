@@ -1,0 +1,170 @@
+"""The plant file as a whole."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import Field, PrivateAttr, field_validator, model_validator
+
+from controller.base.schema import Table, did_you_mean
+from controller.plant import limits
+from controller.plant.connection import LinkSettings
+from controller.plant.equipment import Bus, Rule, Solar, Store, Supply
+from controller.plant.feeds import Feed
+from controller.plant.fields import Amount, Name, Positive
+from controller.plant.http import HttpSettings
+from controller.plant.operation import ControlSettings
+from controller.plant.units import Unit
+from controller.series.calendar import SiteCalendar
+from controller.series.tariffs import Tariff
+
+OUTDOOR_COLUMN = "outdoor_c"
+
+
+class Site(Table):
+    """Where the plant is."""
+
+    name: Name = "Plant"
+    """The name shown in the console and in reports."""
+    timezone: str = "UTC"
+    """An IANA zone, such as `Europe/Berlin`."""
+    currency: Name = "USD"
+    """The currency of all money in the file."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, timezone: str) -> str:
+        try:
+            ZoneInfo(timezone)
+        except (KeyError, ValueError, OSError):
+            mend = did_you_mean(timezone, sorted(available_timezones()))
+            mend = mend if mend.endswith("?") else "use an IANA name such as 'Europe/Berlin'"
+            raise ValueError(f"unknown time zone {timezone!r}: {mend}") from None
+        return timezone
+
+
+class Steady(Table):
+    """When a new plan may depart from the last one."""
+
+    minutes: Amount = 60
+    """The near future, in which starts and stops are kept as last planned."""
+    min_gain: Amount | None = None
+    """The saving that justifies a change there. Left out, 0.1 % of the plan's purchases."""
+
+
+class Caution(Table):
+    """How plans allow for loads at the top of the forecast band. It has no effect on a plan without a band."""
+
+    store_minutes: Amount = 60
+    """Where only stores can cover a miss, they hold this long a spell of high load above their reserve."""
+    peak_share: float = Field(0.5, ge=0, le=2)
+    """The share of the step from p50 to p90 that is kept clear under the demand peak."""
+
+
+class Planning(Table):
+    """The time grid, and the prices of shortfalls."""
+
+    step_minutes: int = Field(15, gt=0)
+    """The length of a step. It divides an hour."""
+    horizon_hours: Positive = 24
+    """How far ahead a plan looks."""
+    unmet_price: Positive = 10.0
+    """The penalty per kWh unmet, or dumped on a bus without `dump`."""
+    reserve_price: Amount = 1.0
+    """The penalty per kWh and hour under `reserve_kwh`, and per kWh under `end_kwh` at the end."""
+    steady: Steady = Steady()
+    """When a new plan may depart from the last one."""
+    caution: Caution = Caution()
+    """How plans allow for a high load."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if 60 % self.step_minutes:
+            raise ValueError(f"step_minutes must divide an hour, as 15 or 30 do, not {self.step_minutes}")
+        if not self.steps or abs(self.steps * self.step_minutes - self.horizon_hours * 60) > 1e-6:
+            raise ValueError("horizon_hours must be a whole number of steps")
+        if self.steps > limits.MOST_STEPS:
+            raise ValueError(f"{self.steps} steps is past the limit of {limits.MOST_STEPS}; use fewer or longer ones")
+        return self
+
+    @property
+    def steps(self) -> int:
+        return round(self.horizon_hours * 60 / self.step_minutes)
+
+
+class Plant(Table):
+    """A plant file. Power is kW, energy kWh, and money the site's currency."""
+
+    format: Literal[1] = 1
+    """The version of this format."""
+    site: Site = Site()
+    calendar: SiteCalendar = SiteCalendar()
+    planning: Planning = Planning()
+    buses: dict[Name, Bus] = Field(min_length=1, max_length=limits.MOST_BUSES)
+    supplies: dict[Name, Supply] = Field(default_factory=dict, max_length=limits.MOST_SUPPLIES)
+    solar: dict[Name, Solar] = Field(default_factory=dict, max_length=limits.MOST_SUPPLIES)
+    units: dict[Name, Unit] = Field(default_factory=dict, max_length=limits.MOST_UNITS)
+    stores: dict[Name, Store] = Field(default_factory=dict, max_length=limits.MOST_STORES)
+    rules: tuple[Rule, ...] = ()
+    tariffs: dict[Name, Tariff] = Field(default_factory=dict)
+    feeds: dict[Name, Feed] = Field(default_factory=dict)
+    link: LinkSettings = LinkSettings()
+    control: ControlSettings = ControlSettings()
+    http: HttpSettings = HttpSettings()
+
+    _folder: Path = PrivateAttr(default_factory=Path)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        on_buses = [(f"units.{name}", bus) for name, unit in self.units.items() for bus in unit.buses]
+        for table in ["supplies", "solar", "stores"]:
+            on_buses += [(f"{table}.{name}.bus", entry.bus) for name, entry in getattr(self, table).items()]
+        for place, bus in on_buses:
+            if bus not in self.buses:
+                raise ValueError(f"{place}: there is no [buses.{bus}]: {did_you_mean(bus, list(self.buses))}")
+        for number, rule in enumerate(self.rules, 1):
+            for unit in rule.members:
+                if unit not in self.units:
+                    mend = did_you_mean(unit, list(self.units))
+                    raise ValueError(f"rules[{number}]: there is no unit {unit!r}: {mend}")
+        if len(self.units) * self.planning.steps > limits.MOST_UNIT_STEPS:
+            raise ValueError(
+                f"planning: units times steps is past the limit of {limits.MOST_UNIT_STEPS}; use fewer or longer steps"
+            )
+        return self
+
+    @property
+    def folder(self) -> Path:
+        """The folder that paths in the plant file start from."""
+        return self._folder
+
+    def located_in(self, folder: Path) -> Self:
+        plant = self.model_copy()
+        plant._folder = folder
+        return plant
+
+    @cached_property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.site.timezone)
+
+    @property
+    def load_columns(self) -> list[str]:
+        """The columns that are metered and forecast: the buses' loads and the solar arrays' power."""
+        loads = [bus.load for bus in self.buses.values()] + [array.available_kw for array in self.solar.values()]
+        return self._columns_among(loads)
+
+    @property
+    def price_columns(self) -> list[str]:
+        prices = [price for supply in self.supplies.values() for price in (supply.price, supply.sell_price)]
+        return self._columns_among([price for price in prices if price is not None])
+
+    @property
+    def columns(self) -> list[str]:
+        """Every column that a plan needs. Series that name a tariff need none."""
+        spare = self._columns_among([bus.spare.kw for bus in self.buses.values() if bus.spare])
+        weather = [OUTDOOR_COLUMN] if any(unit.outdoor for unit in self.units.values()) else []
+        return list(dict.fromkeys(self.load_columns + self.price_columns + spare + weather))
+
+    def _columns_among(self, series: list[float | str]) -> list[str]:
+        return list(dict.fromkeys(name for name in series if isinstance(name, str) and name not in self.tariffs))

@@ -1,0 +1,67 @@
+"""A plan: every decision for every step, with its cost. `model_dump(mode="json")` gives the contract's shape."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_serializer
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class UnitPlan(_Part):
+    on: list[bool]
+    load: list[float]
+
+
+class StorePlan(_Part):
+    discharge_kw: list[float]
+    level_kwh: list[float]
+
+
+class SupplyPlan(_Part):
+    buy_kw: list[float]
+    sell_kw: list[float]
+
+
+class SolarPlan(_Part):
+    used_kw: list[float]
+
+
+class BusPlan(_Part):
+    unmet_kw: list[float]
+    dumped_kw: list[float]
+
+
+class Relaxation(_Part):
+    """A minimum up time or an order to run that gave way because nothing else was legal."""
+
+    unit: str
+    reason: str
+
+
+class Plan(_Part):
+    format: Literal[1] = 1
+    status: Literal["optimal", "feasible", "shortfall"]
+    planner: str
+    found_by: str | None = None
+    """The method within the planner that found it."""
+    cost: float
+    lower_bound: float | None = None
+    gap: float | None = None
+    """The most by which the cost can exceed the optimum, in money."""
+    gap_percent: float | None = None
+    """The gap over the cost or, where sales offset that, over the purchases."""
+    seconds: float = 0.0
+    time: list[AwareDatetime]
+    units: dict[str, UnitPlan]
+    stores: dict[str, StorePlan]
+    supplies: dict[str, SupplyPlan]
+    solar: dict[str, SolarPlan] = Field(default_factory=dict)
+    buses: dict[str, BusPlan]
+    relaxed: list[Relaxation] = Field(default_factory=list)
+
+    @field_serializer("time", when_used="json")
+    def _with_offsets(self, times: list[datetime]) -> list[str]:
+        return [time.isoformat() for time in times]

@@ -1,0 +1,211 @@
+"""One planning problem: the plant, its state and every series on the time grid."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from controller.base.arrays import Bools, Floats, Ints
+from controller.base.errors import InputError
+from controller.base.schema import Table, did_you_mean
+from controller.plant.limits import LARGEST_QUANTITY
+from controller.plant.model import OUTDOOR_COLUMN, Plant
+from controller.plant.state import State, fit_state
+from controller.plant.units import Window
+from controller.series.grid import onto_grid
+
+_CONNECTION_TABLES = {"link", "feeds", "control", "http"}
+
+
+class Hold(Table):
+    """An operator's order. Off acts as a maintenance window and on as a must-run window; off wins."""
+
+    unit: str
+    on: bool
+    window: Window
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """An immutable value. Every planner, and `verify`, is a function of it."""
+
+    plant: Plant
+    state: State
+    start: datetime
+    steps: int
+    series: Mapping[str, Floats]
+    """A value per step for each column and tariff that the plant names."""
+    high_loads: Mapping[str, Floats] = field(default_factory=dict)
+    """The top of the forecast band, for the load columns that have one."""
+    holds: tuple[Hold, ...] = ()
+
+    @property
+    def step_minutes(self) -> int:
+        return self.plant.planning.step_minutes
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    @cached_property
+    def times(self) -> pd.DatetimeIndex:
+        """The start of each step, in UTC."""
+        return _grid(self.start, self.step_minutes, self.steps)
+
+    @cached_property
+    def local_times(self) -> tuple[datetime, ...]:
+        return tuple(self.times.tz_convert(self.plant.zone).to_pydatetime())
+
+    @cached_property
+    def day_numbers(self) -> Ints:
+        """Each step's calendar day at the site, counted from the first step's."""
+        days = np.array([time.toordinal() for time in self.local_times])
+        return np.asarray(days - days[0])
+
+    def values(self, series: float | str) -> Floats:
+        return self.series[series] if isinstance(series, str) else np.full(self.steps, series)
+
+    def load_kw(self, bus: str) -> Floats:
+        return self.values(self.plant.buses[bus].load)
+
+    def level_kwh(self, store: str) -> float:
+        """The level before the first step."""
+        known = self.state.stores.get(store)
+        return known.level_kwh if known else self.plant.stores[store].end_kwh
+
+    def free_peak_kw(self, supply: str) -> float:
+        """The purchase up to which no further demand charge is paid."""
+        known = self.state.supplies.get(supply)
+        return max(known.peak_kw if known else 0.0, self.plant.supplies[supply].expected_peak_kw)
+
+    def peak_counts(self, supply: str) -> Bools:
+        return self.plant.supplies[supply].billing.counts(self.times, self.plant.site.timezone, self.plant.calendar)
+
+    def derating(self, unit: str) -> tuple[Floats, Floats]:
+        """Each step's factors on the unit's inputs and on its outputs."""
+        outdoor = self.plant.units[unit].outdoor
+        return outdoor.factors(self.series[OUTDOOR_COLUMN]) if outdoor else (np.ones(self.steps), np.ones(self.steps))
+
+    def barred(self, unit: str) -> Bools:
+        """The steps in which the unit is out of use, whatever its minimum times."""
+        state = self.state.unit(unit)
+        if not state.available or (state.local and not state.on):
+            return np.ones(self.steps, bool)
+        if state.local:
+            return np.zeros(self.steps, bool)
+        return self._covered([*self.plant.units[unit].maintenance, *self._held(unit, on=False)])
+
+    def demanded(self, unit: str) -> Bools:
+        """The steps in which the unit is told to run and is not barred."""
+        if self.state.unit(unit).local:
+            return ~self.barred(unit)
+        return self._covered([*self.plant.units[unit].must_run, *self._held(unit, on=True)]) & ~self.barred(unit)
+
+    def _held(self, unit: str, *, on: bool) -> list[Window]:
+        return [hold.window for hold in self.holds if hold.unit == unit and hold.on == on]
+
+    def _covered(self, windows: Iterable[Window]) -> Bools:
+        def in_steps(time: datetime) -> float:
+            aware = time if time.tzinfo else time.replace(tzinfo=self.plant.zone)
+            return (aware.timestamp() - self.start.timestamp()) / (self.step_minutes * 60)
+
+        step = np.arange(self.steps)
+        covered = np.zeros(self.steps, bool)
+        for window in windows:
+            begun = step + 1 > (in_steps(window.start) if window.start else -np.inf)
+            covered |= begun & (step < (in_steps(window.end) if window.end else np.inf))
+        return covered
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for JSON. How the plant is connected is left out, so no credential can be stored with it."""
+        return {
+            "format": 1,
+            "plant": self.plant.model_dump(mode="json", by_alias=True, exclude=_CONNECTION_TABLES, exclude_unset=True),
+            "folder": str(self.plant.folder),
+            "state": self.state.model_dump(mode="json", exclude_defaults=True),
+            "start": self.start.isoformat(),
+            "steps": self.steps,
+            "series": {name: values.tolist() for name, values in self.series.items()},
+            "high_loads": {name: values.tolist() for name, values in self.high_loads.items()},
+            "holds": [hold.model_dump(mode="json") for hold in self.holds],
+        }
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> "Problem":
+        return cls(
+            plant=Plant.model_validate(stored["plant"]).located_in(Path(stored["folder"])),
+            state=State.model_validate(stored["state"]),
+            start=datetime.fromisoformat(stored["start"]),
+            steps=stored["steps"],
+            series={name: _frozen(values) for name, values in stored["series"].items()},
+            high_loads={name: _frozen(values) for name, values in stored["high_loads"].items()},
+            holds=tuple(Hold.model_validate(hold) for hold in stored["holds"]),
+        )
+
+
+def build_problem(
+    plant: Plant,
+    loads: pd.DataFrame,
+    state: State | None = None,
+    start: datetime | None = None,
+    *,
+    steps: int | None = None,
+    high_loads: pd.DataFrame | None = None,
+    holds: Sequence[Hold] = (),
+    source: object = "loads",
+) -> Problem:
+    """Join `loads` (and the band's top, `high_loads`) to the grid by time. `source` names them in errors."""
+    start = (start or loads.index[0].to_pydatetime()).astimezone(UTC)
+    steps = steps or plant.planning.steps
+    step_minutes = plant.planning.step_minutes
+    for column in plant.columns:
+        if column not in loads:
+            mend = did_you_mean(column, [str(name) for name in loads.columns])
+            raise InputError(f"{source}: the plant file names the column {column!r}, which is not here: {mend}")
+    columns = list(dict.fromkeys(plant.columns + [OUTDOOR_COLUMN] * (OUTDOOR_COLUMN in loads)))
+    gridded = onto_grid(loads[columns], start, step_minutes, steps) if columns else pd.DataFrame()
+    series = {column: _frozen(gridded[column]) for column in columns}
+    for column in plant.columns:
+        _check_values(plant, series[column], column, start, source)
+    if OUTDOOR_COLUMN in series and np.isnan(series[OUTDOOR_COLUMN]).any():
+        del series[OUTDOOR_COLUMN]
+    for name, tariff in plant.tariffs.items():
+        series[name] = _frozen(tariff.prices(_grid(start, step_minutes, steps), plant.site.timezone, plant.calendar))
+    high = {}
+    if high_loads is not None:
+        band = onto_grid(high_loads, start, step_minutes, steps)
+        high = {name: _frozen(np.fmax(band[name], series[name])) for name in plant.load_columns if name in band}
+    return Problem(plant, fit_state(state or State(), plant), start, steps, series, high, tuple(holds))
+
+
+def _check_values(plant: Plant, values: Floats, column: str, start: datetime, source: object) -> None:
+    def first_time(faulty: Bools) -> str:
+        offset = timedelta(minutes=int(faulty.argmax()) * plant.planning.step_minutes)
+        return (start + offset).astimezone(plant.zone).isoformat()
+
+    if (missing := np.isnan(values)).any():
+        raise InputError(
+            f"{source}: {column} has no value at {first_time(missing)}, in {missing.sum()} of the plan's {len(values)}"
+            " steps; fill the gap, start elsewhere with --from, or shorten planning.horizon_hours"
+        )
+    lowest = 0 if column in plant.load_columns else -LARGEST_QUANTITY
+    if (absurd := (values < lowest) | (values > LARGEST_QUANTITY)).any():
+        raise InputError(
+            f"{source}: {column} is {values[absurd][0]:g} at {first_time(absurd)};"
+            f" give a value between {lowest:g} and {LARGEST_QUANTITY:g}"
+        )
+
+
+def _grid(start: datetime, step_minutes: int, steps: int) -> pd.DatetimeIndex:
+    return pd.date_range(start, periods=steps, freq=f"{step_minutes}min", name="time")
+
+
+def _frozen(values: Any) -> Floats:
+    array = np.array(values, dtype=np.float64)
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,88 @@
+"""Checks on a plant as a whole: what is well formed but cannot be a real plant."""
+
+import numpy as np
+
+from controller.base.errors import InputError
+from controller.plant.black_box import load_function
+from controller.plant.model import Plant
+
+
+def refuse_absurd(plant: Plant, source: object) -> None:
+    for check in (_units_that_run_on_nothing, _bus_without_a_source, _endless_trade, _missing_function):
+        if fault := check(plant):
+            raise InputError(f"{source}: {fault}")
+
+
+def _bus_without_a_source(plant: Plant) -> str | None:
+    fed = {supply.bus for supply in plant.supplies.values()} | {array.bus for array in plant.solar.values()}
+    # A unit's own auxiliaries may run on what it makes, so one fed input is enough to pass the feed on.
+    for _ in plant.buses:
+        for unit in plant.units.values():
+            drawn = {bus for bus, flow_kw in unit.input.items() if any(flow_kw)}
+            if not drawn or drawn & fed:
+                fed |= {bus for bus, flow_kw in unit.output.items() if any(flow_kw)}
+    for name, bus in plant.buses.items():
+        drawn_on = bus.load or any(any(unit.input.get(name, ())) for unit in plant.units.values())
+        if drawn_on and name not in fed:
+            return f"buses.{name}: nothing can feed this bus; add a supply on it, or a unit with output.{name}"
+    return None
+
+
+def _units_that_run_on_nothing(plant: Plant) -> str | None:
+    """Units whose outputs cover all their own inputs with some left over, found by a small LP over curve points."""
+    buses = list(plant.buses)
+    names, net_kw = [], []
+    for name, unit in plant.units.items():
+        for point in range(len(unit.load)):
+            drawn, made = (
+                np.array([flows[bus][point] if bus in flows else 0.0 for bus in buses])
+                for flows in (unit.input, unit.output)
+            )
+            # A unit with no input at all stands for a free source, such as waste heat or a digester.
+            if drawn.any():
+                names.append(name)
+                net_kw.append((made - drawn) / max(drawn.max(), made.max()))
+    if not names:
+        return None
+    import highspy
+
+    highs = highspy.Highs()
+    highs.silent()
+    count, columns = len(names), np.arange(len(names), dtype=np.int32)
+    highs.addVars(count, np.zeros(count), np.ones(count))
+    highs.changeColsCost(count, columns, -np.sum(net_kw, axis=1))
+    for row in np.transpose(net_kw):
+        highs.addRow(0, highspy.kHighsInf, count, columns, row)
+    highs.run()
+    if highs.getObjectiveValue() > -1e-6:
+        return None
+    shares = highs.getSolution().col_value
+    culprits = dict.fromkeys(f"units.{name}" for name, share in zip(names, shares, strict=True) if share > 1e-9)
+    return f"{', '.join(culprits)}: these feed each other and make energy from nothing; check their input and output"
+
+
+def _endless_trade(plant: Plant) -> str | None:
+    for buyer, bought in plant.supplies.items():
+        for seller, sold in plant.supplies.items():
+            unlimited = bought.max_buy_kw is None and sold.max_sell_kw is None and not bought.peak_price
+            if buyer == seller or bought.bus != sold.bus or not unlimited:
+                continue
+            fixed = isinstance(bought.price, float) and isinstance(sold.sell_price, float)
+            if fixed and float(sold.sell_price or 0) > float(bought.price) + bought.co2_price_per_kwh:
+                return (
+                    f"supplies.{buyer} can be resold through supplies.{seller} at a profit without limit;"
+                    " set max_buy_kw or max_sell_kw"
+                )
+    return None
+
+
+def _missing_function(plant: Plant) -> str | None:
+    references = {f"units.{name}.model": unit.model for name, unit in plant.units.items()}
+    references |= {f"rules[{number}].function": rule.function for number, rule in enumerate(plant.rules, 1)}
+    for place, reference in references.items():
+        try:
+            if reference:
+                load_function(plant.folder, reference)
+        except InputError as error:
+            return f"{place}: {error}"
+    return None

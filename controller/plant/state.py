@@ -1,0 +1,94 @@
+"""The plant's state at the start of a plan."""
+
+import logging
+import math
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+
+from controller.base.errors import InputError
+from controller.base.schema import Table, did_you_mean, validated
+from controller.plant.fields import Amount
+from controller.plant.model import Plant
+from controller.series.text import read_json
+
+METER_ERROR_SHARE = 0.1
+"""A level this far outside a store, as a share of its capacity, is still a meter's error rather than a slip."""
+
+logger = logging.getLogger(__name__)
+
+
+class UnitState(Table):
+    """A unit left out has been off for long."""
+
+    on: bool = False
+    """Whether it runs."""
+    for_minutes: Amount | None = None
+    """How long it has been on, or off. Left out, for long."""
+    available: bool = True
+    """False keeps it off for the whole horizon."""
+    local: bool = False
+    """True where it is held in local: it is planned as it is, at `load` if that is given."""
+    load: Amount | None = None
+    """Its load factor now, which ramp limits start from."""
+    starts_today: int = Field(0, ge=0)
+    """Its starts since midnight at the site."""
+
+    @property
+    def elapsed_minutes(self) -> float:
+        return math.inf if self.for_minutes is None else self.for_minutes
+
+
+class StoreState(Table):
+    """A store left out stands at its `end_kwh`."""
+
+    level_kwh: float
+    """Its level."""
+
+
+class SupplyState(Table):
+    """A supply left out has no peak yet."""
+
+    peak_kw: Amount = 0
+    """The highest purchase of the billing period so far."""
+
+
+class State(Table):
+    """A state file."""
+
+    format: Literal[1] = 1
+    """The version of this format."""
+    units: dict[str, UnitState] = Field(default_factory=dict)
+    stores: dict[str, StoreState] = Field(default_factory=dict)
+    supplies: dict[str, SupplyState] = Field(default_factory=dict)
+
+    def unit(self, name: str) -> UnitState:
+        return self.units.get(name, _LONG_OFF)
+
+
+_LONG_OFF = UnitState()
+
+
+def load_state(path: Path | str, plant: Plant) -> State:
+    return fit_state(validated(State, read_json(Path(path)), path), plant, path)
+
+
+def fit_state(state: State, plant: Plant, source: object = "state") -> State:
+    """`state` with its names checked against the plant and its levels within their stores."""
+    for table in ["units", "stores", "supplies"]:
+        known = list(getattr(plant, table))
+        for name in getattr(state, table):
+            if name not in known:
+                raise InputError(f"{source}: {table}.{name} is not in the plant file: {did_you_mean(name, known)}")
+    stores = {}
+    for name, store in state.stores.items():
+        capacity_kwh = plant.stores[name].capacity_kwh
+        level_kwh = min(max(store.level_kwh, 0.0), capacity_kwh)
+        outside = f"{source}: stores.{name}.level_kwh is {store.level_kwh:g}, outside 0 to {capacity_kwh:g}"
+        if abs(level_kwh - store.level_kwh) > METER_ERROR_SHARE * capacity_kwh:
+            raise InputError(f"{outside}; check its unit and the store's capacity_kwh")
+        if level_kwh != store.level_kwh:
+            logger.warning("%s; taken as %g", outside, level_kwh)
+        stores[name] = StoreState(level_kwh=level_kwh)
+    return state.model_copy(update={"stores": stores})

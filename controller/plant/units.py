@@ -1,0 +1,149 @@
+"""The `[units.NAME]` table."""
+
+from datetime import date, datetime, time
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+
+from controller.base.schema import Table
+from controller.plant.curves import Curve, Flows, Outdoor, Polynomial, rises
+from controller.plant.fields import Amount, Name, Positive
+from controller.plant.limits import MOST_CURVE_POINTS
+
+HIGHEST_LOAD_FACTOR = 2.0
+
+
+def _midnight_of_a_date(value: Any) -> Any:
+    return datetime.combine(value, time()) if type(value) is date else value
+
+
+Moment = Annotated[datetime, BeforeValidator(_midnight_of_a_date)]
+
+
+class Window(Table):
+    """A stretch of time. It covers every step that it touches. A time without an offset is in the site's zone."""
+
+    start: Moment | None = None
+    """When it begins. Left out, it has begun."""
+    end: Moment | None = None
+    """When it is over. Left out, it never is."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.start and self.end:
+            if (self.start.tzinfo is None) != (self.end.tzinfo is None):
+                raise ValueError("give an offset for both start and end, or for neither")
+            if self.end <= self.start:
+                raise ValueError("end must be later than start")
+        return self
+
+
+class Ramp(Table):
+    """How fast the load factor may move. A start may reach the first load point plus one step's rise."""
+
+    up_per_minute: Positive | None = None
+    """The largest rise, as a load factor per minute."""
+    down_per_minute: Positive | None = None
+    """The largest fall while the unit keeps running. A stop is not limited."""
+
+
+class ColdStart(Table):
+    """A dearer start after a long stop."""
+
+    after_minutes: Amount
+    """A start is cold once the unit has been off for longer than this."""
+    cost: Amount
+    """What a cold start costs, in place of `start_cost`."""
+
+
+class Unit(Table):
+    """A machine that turns inputs into outputs. Give its curve as points, as a `polynomial`, or as a `model`."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    given_load: tuple[Amount, ...] = Field((), alias="load")
+    """Rising load factors, as on a data sheet. One point means on/off only."""
+    given_input: dict[Name, tuple[Amount, ...]] = Field(default_factory=dict, alias="input")
+    """For each bus, the kW drawn at each load point."""
+    given_output: dict[Name, tuple[Amount, ...]] = Field(default_factory=dict, alias="output")
+    """For each bus, the kW delivered at each load point."""
+    min_up_minutes: Amount = 0
+    """The shortest run."""
+    min_down_minutes: Amount = 0
+    """The shortest stop."""
+    start_cost: Amount = 0
+    """Money per start."""
+    running_cost_per_hour: Amount = 0
+    """Money per hour of running, beside the inputs."""
+    follows: Name | None = None
+    """The bus that the DCS holds by modulating this unit. It stays enabled and gets no load set-point."""
+    max_starts_per_day: int | None = Field(None, ge=0)
+    """The most starts in one calendar day at the site."""
+    must_run: tuple[Window, ...] = ()
+    """Windows in which the unit runs, as far as its minimum stop and its needs allow. `[{}]` means always."""
+    maintenance: tuple[Window, ...] = ()
+    """Windows in which the unit is off."""
+    ramp: Ramp = Ramp()
+    """Limits on the change of load."""
+    cold_start: ColdStart | None = None
+    """A dearer start after a long stop."""
+    outdoor: Outdoor | None = None
+    """Capacity and efficiency by outdoor temperature."""
+    polynomial: Polynomial | None = None
+    """The curve as polynomials, in place of `load`, `input` and `output`."""
+    model: str | None = None
+    """`file.py:function`, a Python function that gives the true flows. `input` and `output` are then nominal."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.polynomial is None:
+            self._check_points()
+        elif self.given_load or self.given_input or self.given_output:
+            raise ValueError("give either a polynomial or load, input and output, not both")
+        if self.follows is not None and self.follows not in self.output:
+            raise ValueError(f"it follows {self.follows!r} but has no output.{self.follows}; add one or mend the name")
+        if self.cold_start and self.cold_start.cost < self.start_cost:
+            raise ValueError("cold_start.cost is under start_cost; give the whole cost of a cold start")
+        if self.model and self.outdoor:
+            raise ValueError("a model is given the outdoor temperature itself; remove `outdoor`")
+        return self
+
+    def _check_points(self) -> None:
+        load = self.given_load
+        if not 1 <= len(load) <= MOST_CURVE_POINTS:
+            raise ValueError(f"load needs 1 to {MOST_CURVE_POINTS} points, such as load = [0.5, 1.0]")
+        if not rises(load):
+            raise ValueError(f"load must rise from each point to the next, not {list(load)}")
+        if not 0 < load[-1] <= HIGHEST_LOAD_FACTOR:
+            raise ValueError(f"load takes factors with 1.0 as full load, not {load[-1]:g}")
+        for side, flows in {"input": self.given_input, "output": self.given_output}.items():
+            for bus, flow_kw in flows.items():
+                if len(flow_kw) != len(load):
+                    raise ValueError(f"{side}.{bus} has {len(flow_kw)} values and load has {len(load)}; match them")
+
+    @cached_property
+    def curve(self) -> Curve:
+        if self.polynomial:
+            return self.polynomial.sampled()
+        return Curve(self.given_load, self.given_input, self.given_output)
+
+    @property
+    def load(self) -> tuple[float, ...]:
+        return self.curve.load
+
+    @property
+    def input(self) -> Flows:
+        return self.curve.input
+
+    @property
+    def output(self) -> Flows:
+        return self.curve.output
+
+    @property
+    def buses(self) -> list[str]:
+        return list({**self.input, **self.output})
+
+    @property
+    def takes_load_setpoint(self) -> bool:
+        return len(self.load) > 1 and self.follows is None

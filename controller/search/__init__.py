@@ -1,0 +1,1 @@
+"""Swarm and genetic movement rules, shared by planning and design."""

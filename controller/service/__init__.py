@@ -1,0 +1,1 @@
+"""The daemon: cycle, hand-over, history, alarms, metrics and study jobs."""
