@@ -1,0 +1,54 @@
+"""What a plan keeps in hand: store reserves, spare capacity and room under the demand peak.
+
+Without a forecast band these are the plant file's own figures. With one, each bus is protected against its high load
+by whatever would have to cover the miss.
+"""
+
+import numpy as np
+
+from controller.base.arrays import Floats
+from controller.plant.problem import Problem
+
+LARGEST_STORE_MARGIN = 0.3
+"""As a share of the room above the reserve, so that a wide band cannot take a store out of use."""
+CHANCE_OF_HIGH_LOAD = 0.1
+
+
+def upside_kw(problem: Problem, bus: str) -> Floats:
+    """How far the top of the band lies above the planned load."""
+    column = problem.plant.buses[bus].load
+    if isinstance(column, str) and column in problem.high_loads:
+        return problem.high_loads[column] - problem.load_kw(bus)
+    return np.zeros(problem.steps)
+
+
+def _has_backup(problem: Problem, bus: str) -> bool:
+    plant = problem.plant
+    following = any(unit.follows == bus and problem.state.unit(name).available for name, unit in plant.units.items())
+    return following or any(supply.bus == bus for supply in plant.supplies.values())
+
+
+def reserve_kwh(problem: Problem, name: str) -> Floats:
+    """The level under which `reserve_price` is paid, at each step's end."""
+    store = problem.plant.stores[name]
+    if _has_backup(problem, store.bus):
+        return np.full(problem.steps, store.reserve_kwh)
+    on_bus_kwh = sum(other.capacity_kwh for other in problem.plant.stores.values() if other.bus == store.bus)
+    spell_kwh = upside_kw(problem, store.bus) * problem.plant.planning.caution.store_minutes / 60
+    most_kwh = LARGEST_STORE_MARGIN * (store.capacity_kwh - store.reserve_kwh)
+    return store.reserve_kwh + np.minimum(spell_kwh * store.capacity_kwh / on_bus_kwh, most_kwh)
+
+
+def spare_need(problem: Problem, bus: str) -> tuple[Floats, float]:
+    """The spare kW wanted in each step, and the penalty per kW and hour that is missing."""
+    plant = problem.plant
+    exposed = not _has_backup(problem, bus) and not any(store.bus == bus for store in plant.stores.values())
+    if spare := plant.buses[bus].spare:
+        asked_kw = problem.values(spare.kw) + spare.share_of_load * problem.load_kw(bus)
+        return asked_kw + upside_kw(problem, bus), spare.price
+    return upside_kw(problem, bus) * exposed, CHANCE_OF_HIGH_LOAD * plant.planning.unmet_price
+
+
+def peak_margin_kw(problem: Problem, supply: str) -> Floats:
+    """What is added to each purchase before it is compared with the demand peak."""
+    return problem.plant.planning.caution.peak_share * upside_kw(problem, problem.plant.supplies[supply].bus)

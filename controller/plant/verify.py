@@ -1,0 +1,128 @@
+"""The check that stands before every write: rules and cost, recomputed from a plan's decisions alone.
+
+It shares no code with the planners, so that one mistake cannot both make a plan and pass it.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.base.arrays import Floats
+from controller.plant.costs import plan_costs
+from controller.plant.flows import unit_flows_kw
+from controller.plant.plan import Plan
+from controller.plant.problem import Problem
+from controller.plant.unit_rules import broken_rules, broken_unit_limits, where
+
+TOLERANCE_KW = 0.05
+TOLERANCE_KWH = 0.5
+
+
+@dataclass(frozen=True)
+class Verdict:
+    violations: list[str]
+    costs: dict[str, float]
+    """The recomputed cost by kind. Sales are negative."""
+
+    @property
+    def ok(self) -> bool:
+        return not self.violations
+
+    @property
+    def cost(self) -> float:
+        return sum(self.costs.values())
+
+
+def verify(problem: Problem, plan: Plan, *, check_cost: bool = True) -> Verdict:
+    """Every rule that `plan` breaks, and what it costs. With `check_cost`, a misstated cost is a violation too."""
+    if misfits := list(_misfits(problem, plan)):
+        return Verdict(misfits, {})
+    flows_kw = {name: unit_flows_kw(problem, name, unit.on, unit.load) for name, unit in plan.units.items()}
+    violations = [
+        *broken_unit_limits(problem, plan),
+        *broken_rules(problem, plan),
+        *_broken_stores(problem, plan),
+        *_broken_supplies(problem, plan),
+        *_broken_balances(problem, plan, flows_kw),
+    ]
+    costs = plan_costs(problem, plan, flows_kw)
+    cost = sum(costs.values())
+    if math.isinf(cost):
+        violations.append("a Python rule forbids this schedule")
+    elif check_cost and abs(cost - plan.cost) > 0.05 + 1e-5 * sum(map(abs, costs.values())):
+        violations.append(f"the plan states a cost of {plan.cost:.2f}, but costs {cost:.2f}")
+    return Verdict(violations, costs)
+
+
+def _misfits(problem: Problem, plan: Plan) -> Iterator[str]:
+    if [time.timestamp() for time in plan.time] != [time.timestamp() for time in problem.local_times]:
+        yield "the plan's times are not the problem's steps"
+    for table in ["units", "stores", "supplies", "solar", "buses"]:
+        planned = getattr(plan, table)
+        for name in sorted(planned.keys() ^ getattr(problem.plant, table).keys()):
+            yield f"{table}.{name} is in only one of the plan and the plant"
+        for name, part in planned.items():
+            for key, values in part:
+                if len(values) != problem.steps or not math.isfinite(sum(values)):
+                    yield f"{table}.{name}.{key} needs {problem.steps} finite values"
+
+
+def _outside(
+    problem: Problem, what: str, values: list[float], lowest: float | None, highest: Floats | float | None
+) -> Iterator[str]:
+    tolerance = TOLERANCE_KWH if what.endswith("kwh") else TOLERANCE_KW
+    array = np.array(values)
+    if lowest is not None:
+        yield from where(problem, array < lowest - tolerance, f"{what} is under its limit")
+    if highest is not None:
+        yield from where(problem, array > highest + tolerance, f"{what} is over its limit")
+
+
+def _broken_stores(problem: Problem, plan: Plan) -> Iterator[str]:
+    hours = problem.step_hours
+    for name, store in problem.plant.stores.items():
+        planned = plan.stores[name]
+        lowest_kw = None if store.max_charge_kw is None else -store.max_charge_kw
+        yield from _outside(problem, f"{name}.discharge_kw", planned.discharge_kw, lowest_kw, store.max_discharge_kw)
+        level_kwh, levels_kwh = problem.level_kwh(name), []
+        for flow_kw in planned.discharge_kw:
+            drawn_kw = flow_kw / store.discharge_efficiency if flow_kw > 0 else flow_kw * store.charge_efficiency
+            level_kwh = level_kwh * (1 - store.loss_per_hour) ** hours - hours * drawn_kw
+            levels_kwh.append(level_kwh)
+        astray = np.abs(np.subtract(levels_kwh, planned.level_kwh)) > TOLERANCE_KWH
+        yield from where(problem, astray, f"{name}.level_kwh does not follow from its flows")
+        yield from _outside(problem, f"{name}.level_kwh", levels_kwh, 0, store.capacity_kwh)
+
+
+def _broken_supplies(problem: Problem, plan: Plan) -> Iterator[str]:
+    for name, supply in problem.plant.supplies.items():
+        planned = plan.supplies[name]
+        most_sold_kw = 0 if supply.sell_price is None else supply.max_sell_kw
+        yield from _outside(problem, f"{name}.buy_kw", planned.buy_kw, 0, supply.max_buy_kw)
+        yield from _outside(problem, f"{name}.sell_kw", planned.sell_kw, 0, most_sold_kw)
+        both = np.minimum(planned.buy_kw, planned.sell_kw) > TOLERANCE_KW
+        yield from where(problem, both, f"{name} buys and sells at once")
+    for name, array in problem.plant.solar.items():
+        yield from _outside(problem, f"{name}.used_kw", plan.solar[name].used_kw, 0, problem.values(array.available_kw))
+
+
+def _broken_balances(problem: Problem, plan: Plan, flows_kw: dict[str, dict[str, Floats]]) -> Iterator[str]:
+    plant = problem.plant
+    surplus_kw = {
+        name: np.subtract(bus.unmet_kw, bus.dumped_kw) - problem.load_kw(name) for name, bus in plan.buses.items()
+    }
+    for flows in flows_kw.values():
+        for bus, flow_kw in flows.items():
+            surplus_kw[bus] += flow_kw
+    for name, store in plan.stores.items():
+        surplus_kw[plant.stores[name].bus] += store.discharge_kw
+    for name, supply in plan.supplies.items():
+        surplus_kw[plant.supplies[name].bus] += np.subtract(supply.buy_kw, supply.sell_kw)
+    for name, array in plan.solar.items():
+        surplus_kw[plant.solar[name].bus] += array.used_kw
+    for name, planned in plan.buses.items():
+        yield from where(problem, np.abs(surplus_kw[name]) > TOLERANCE_KW, f"the bus {name} is out of balance")
+        yield from _outside(problem, f"{name}.unmet_kw", planned.unmet_kw, 0, problem.load_kw(name))
+        yield from _outside(problem, f"{name}.dumped_kw", planned.dumped_kw, 0, None)
