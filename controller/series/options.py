@@ -1,4 +1,4 @@
-"""How to read a table, where its own bytes do not say. `cogen import` has a flag for each key, and a feed takes them all."""
+"""How to read a table where its bytes do not say. `cogen import` has a flag for each key, and a feed takes them."""
 
 import codecs
 from typing import Annotated, Any, Literal
@@ -19,7 +19,7 @@ class Column(Table):
     """Where one series comes from, and its conversion. A bare string stands for `source`."""
 
     source: Names = ()
-    """The file's heading, a part of it that only one has, or `#3` for the third; a list is summed. Default: its name."""
+    """The file's heading, a part that only one has, or `#3` for the third; a list is summed. Default: the name."""
     unit: str | None = None
     """The file's unit, such as `MW`, `tons`, `kBtu`, `°F` or `EUR/MWh`, where the heading does not give it."""
     counter: bool = False
@@ -49,16 +49,20 @@ class ReadOptions(Table):
 
     columns: dict[str, Column] = Field(default_factory=dict)
     """The series to take, by the names they are to have. Without any, every column of numbers is taken."""
-    time_columns: Names = ()
+    time_column: Names = ()
     """The heading of the time, or those of its parts in order, such as date and hour."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year in a date such as 01/02/24."""
     time_format: str | None = None
     """A `strptime` pattern, for a spelling of time that is not detected."""
     stamps: Literal["start", "end"] | None = None
-    """Whether a row's time is the start or the end of its interval. Default: the start, unless the file shows otherwise."""
-    timezone: str | None = None
+    """Whether a row's time is the start or the end of its interval. Default: start, unless the file shows ends."""
+    file_timezone: str | None = None
     """The zone of times without an offset, where it is not the site's: a name, `UTC`, or a fixed `+01:00`."""
+    skipped_hour: Literal["refuse", "drop"] = "refuse"
+    """What to do with readings in the hour that the clock skips in spring."""
+    name_column: str | None = None
+    """In a table with a row per reading, the heading of the column that names each row's series."""
     repeats: Literal["refuse", "first", "last", "mean"] = "refuse"
     """What to do where rows give different values for one time."""
     decimal: Literal["point", "comma"] | None = None
@@ -74,7 +78,7 @@ class ReadOptions(Table):
     sheet: str | None = None
     """The worksheet's name, or in JSON the dotted path to the table. Default: the first that holds a time series."""
 
-    @field_validator("timezone")
+    @field_validator("file_timezone")
     @classmethod
     def _check_zone(cls, name: str | None) -> str | None:
         if name is not None:

@@ -1,18 +1,226 @@
-"""One reader for every table of times and numbers."""
+"""One reader for every table of times and numbers: CSV, xlsx or JSON, as people and their systems save them."""
 
-import io
+import logging
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from controller.series.grid import nanoseconds, parse_time, time_index
+from controller.base.arrays import Floats
+from controller.base.errors import InputError
+from controller.series.grid import time_index
 from controller.series.names import plain_name
 from controller.series.options import ReadOptions
-from controller.series.text import read_text
+from controller.series.reading.body import Body
+from controller.series.reading.conversion import convert
+from controller.series.reading.headings import parse_heading, unit_in_context, with_suffix
+from controller.series.reading.layout import Layout, find_layout
+from controller.series.reading.reshape import reshaped
+from controller.series.reading.rows import RowOrder, order_rows
+from controller.series.reading.selection import Pick, pick_columns
+from controller.series.reading.sheet import NoTableError, Sheet, flag
+from controller.series.reading.sources import open_sheets
+from controller.series.reading.time_columns import TimeColumns
+from controller.series.reading.timeline import Timeline, build_timeline
+from controller.series.units import quantity_of
+from controller.series.zones import zone
+
+log = logging.getLogger(__name__)
 
 
-def read_table(path: Path | str, timezone: str, options: ReadOptions | None = None) -> pd.DataFrame:
-    """The file as a frame. Times without an offset are in `timezone`."""
-    table = pd.read_csv(io.StringIO(read_text(path, max_bytes=10**8))).rename(columns=plain_name)
-    times = pd.DatetimeIndex([parse_time(text, timezone) for text in table.pop("time")])
-    return table.astype(float).set_axis(time_index(nanoseconds(times))).sort_index()
+class Origin(NamedTuple):
+    """Where a series came from."""
+
+    headings: tuple[str, ...]
+    conversions: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A frame, and how the file was understood."""
+
+    frame: pd.DataFrame
+    origins: dict[str, Origin]
+    form: str
+    time_form: str
+    timezone: str | None
+    """The zone in which times without an offset were read, if there were any."""
+    stamped_at_end: bool
+    left_out: list[str]
+    warnings: list[str]
+
+
+def read_table(
+    path: Path | str, timezone: str, options: ReadOptions | None = None, *, wanted: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """The file as a frame in plain units. Times without an offset are in `timezone`.
+
+    Columns are named in lower snake case. With `wanted`, only those of them that the file has are read, however it
+    spells them, and they get the names given. What was converted or passed over is logged as a warning.
+    """
+    reading = understand(Path(path), timezone, options or ReadOptions(), wanted=wanted)
+    for name, origin in reading.origins.items():
+        if origin.conversions:
+            log.warning("%s: %s is column %r, %s.", path, name, origin.headings[0], ", ".join(origin.conversions))
+    for warning in reading.warnings:
+        log.warning("%s: %s.", path, warning)
+    return reading.frame
+
+
+def read_numbers(path: Path | str) -> pd.DataFrame:
+    """A table without times, such as typical days, indexed by line number. Columns of text are left out."""
+    options = ReadOptions()
+    with open_sheets(Path(path), str(path), options) as sheets:
+        sheet, layout, _ = next(_layouts(sheets, options, None))
+        body = Body(sheet, layout, None, options)
+        body.read(range(len(layout.headings)))
+        named = [index for index, column in body.columns.items() if layout.headings[index] and not column.is_text]
+        names = _distinct_names([plain_name(layout.headings[index]) for index in named])
+        table = {name: body.values(index) for name, index in zip(names, named, strict=True)}
+    return pd.DataFrame(table, index=pd.Index(body.stamps["line"], name="line"))
+
+
+def understand(
+    data: Path | bytes,
+    timezone: str | None,
+    options: ReadOptions,
+    *,
+    wanted: Sequence[str] | None = None,
+    source: str | None = None,
+) -> Reading:
+    """Read a file, or bytes that messages call `source`."""
+    if timezone is not None:
+        zone(timezone)
+    with open_sheets(data, source or str(data), options) as sheets:
+        sheet, layout, time = _find_table(sheets, options, timezone)
+        picks = pick_columns(layout, time, options.columns, wanted, sheet.source)
+        body = Body(sheet, layout, time, options)
+        body.read(sorted({index for pick in picks for index in pick.indexes}))
+        if not len(body.stamps):
+            raise _no_times(sheet, layout)
+        return _assemble(body, time, build_timeline(body, time, timezone), picks)
+
+
+def _layouts(
+    sheets: list[Sheet], options: ReadOptions, timezone: str | None
+) -> Iterator[tuple[Sheet, Layout, TimeColumns | None]]:
+    """Every sheet that holds numbers. If none does, the first one's fault is raised."""
+    faults = []
+    for sheet in sheets:
+        try:
+            yield sheet, *find_layout(sheet, options, timezone)
+        except NoTableError as fault:
+            faults.append(fault)
+    if len(faults) == len(sheets):
+        raise faults[0]
+
+
+def _find_table(sheets: list[Sheet], options: ReadOptions, timezone: str | None) -> tuple[Sheet, Layout, TimeColumns]:
+    untimed = []
+    for sheet, layout, time in _layouts(sheets, options, timezone):
+        if time is not None and (usual := reshaped(sheet, layout, time, options)):
+            sheet = usual
+            layout, time = find_layout(usual, ReadOptions(time_format=options.time_format), timezone)
+        if time is not None:
+            return sheet, layout, time
+        untimed.append(_no_times(sheet, layout))
+    raise untimed[0]
+
+
+def _no_times(sheet: Sheet, layout: Layout) -> NoTableError:
+    return NoTableError(
+        f"{sheet.source}: no column holds dates and times; the first row of data is {', '.join(layout.body[0])[:60]!r}. "
+        f"Add a `time` column with such as 2026-08-04 14:30, or use {flag('--time-column HEADING')} "
+        f"and {flag('--time-format PATTERN')}."
+    )
+
+
+def _assemble(body: Body, time: TimeColumns, timeline: Timeline, picks: list[Pick]) -> Reading:
+    headings = body.layout.headings
+    taken = [pick for pick in picks if pick.name is not None or _holds_a_series(body, pick.indexes[0])]
+    if picks and not taken:
+        raise InputError(f"{body.sheet.source}: no column beside the time holds numbers. Export it again with values.")
+    order = order_rows(body, timeline)
+    names = _distinct_names([pick.name or _own_name(body, pick.indexes[0]) for pick in taken])
+    series, origins = _series(body, order, timeline, dict(zip(names, taken, strict=True)))
+    if not len(order.times_ns):
+        raise InputError(f"{body.quote(0)} does not exist in {timeline.timezone}. Check the time zone.")
+    used = {*time.indexes, *(index for pick in taken for index in pick.indexes)}
+    return Reading(
+        frame=pd.DataFrame(series, index=time_index(order.times_ns), copy=False),
+        origins=origins,
+        form=body.sheet.form + f", headings on line {body.layout.header_line}" * (body.layout.header_line > 1),
+        time_form=_time_form([headings[index] or f"#{index + 1}" for index in time.indexes], timeline),
+        timezone=timeline.timezone,
+        stamped_at_end=timeline.stamped_at_end,
+        left_out=[heading for index, heading in enumerate(headings) if heading and index not in used],
+        warnings=body.warnings,
+    )
+
+
+def _holds_a_series(body: Body, index: int) -> bool:
+    """A column without a heading, among others that have one, is a row number or a remark."""
+    column = body.columns[index]
+    return not column.is_text and bool(body.layout.headings[index] or (column.count and not body.layout.header_line))
+
+
+def _unit(body: Body, index: int) -> str | None:
+    heading = body.layout.headings[index]
+    beside_figures = unit_in_context(body.columns[index].unit or "", plain_name(heading))
+    in_heading = parse_heading(heading).unit
+    # In a column of prices per kWh, "0.06 kWh" is no energy.
+    if quantity_of(in_heading or "") == "price" and quantity_of(beside_figures or "") != "price":
+        return in_heading
+    return beside_figures or in_heading
+
+
+def _own_name(body: Body, index: int) -> str:
+    return with_suffix(parse_heading(body.layout.headings[index]).stem, _unit(body, index)) or f"column_{index + 1}"
+
+
+def _distinct_names(names: list[str]) -> list[str]:
+    """Names that clash are all numbered, so that neither is taken for the one that a plant file means."""
+    counts, seen = Counter([*names, "time"]), Counter[str]()
+    distinct = []
+    for name in names:
+        seen[name] += 1
+        distinct.append(name if counts[name] == 1 else f"{name}#{seen[name]}")
+    return distinct
+
+
+def _series(
+    body: Body, order: RowOrder, timeline: Timeline, picks: dict[str, Pick]
+) -> tuple[dict[str, Floats], dict[str, Origin]]:
+    uses = Counter(index for pick in picks.values() for index in pick.indexes)
+    readings = {index: order.arrange(body.values(index)) for index in uses}
+    series, origins = {}, {}
+    for name, (_, indexes, column) in picks.items():
+        parts = []
+        for index in indexes:
+            uses[index] -= 1
+            values = readings[index].copy() if uses[index] else readings.pop(index)
+            unit = column.unit or _unit(body, index)
+            parts.append(convert(values, order.times_ns, unit, column.counter, timeline.stamped_at_end))
+        total = parts[0].values if len(parts) == 1 else np.sum([part.values for part in parts], axis=0)
+        conversions = list(dict.fromkeys(step for part in parts for step in part.steps))
+        if (column.scale, column.offset) != (1.0, 0.0):
+            total = total * column.scale + column.offset
+            conversions.append(f"× {column.scale:g} {column.offset:+g}".removesuffix(" +0"))
+        series[name] = total
+        origins[name] = Origin(tuple(body.layout.headings[at] or f"#{at + 1}" for at in indexes), tuple(conversions))
+    return series, origins
+
+
+def _time_form(headings: list[str], timeline: Timeline) -> str:
+    remarks = [
+        " + ".join(map(repr, headings)),
+        timeline.date_order,
+        f"in {timeline.timezone}" if timeline.timezone else "with offsets",
+        f"the {'end' if timeline.stamped_at_end else 'start'} of each interval",
+        "newest first" if timeline.newest_first else None,
+    ]
+    return ", ".join(filter(None, remarks))

@@ -68,7 +68,7 @@ class TimeWindow(Table):
     weekdays: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     """Days of the week, or ranges: `"mon-fri"`, `["sat", "sun"]`."""
     holidays: Literal["ordinary", "excluded", "included", "only"] = "ordinary"
-    """A holiday of `[calendar]` is an `ordinary` day, `excluded`, `included` whatever its weekday, or the `only` day."""
+    """A holiday is an `ordinary` day, `excluded`, `included` whatever its weekday, or the `only` day."""
     hours: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
     """Ranges of the day, each up to but not including its end: `"08:00-20:00"`, `"22:00-06:00"`."""
 

@@ -12,16 +12,32 @@ Quantity = Literal["power", "energy", "temperature", "price", "fraction"]
 _TON = "12000 * Btu_it / hour"
 # The trade's spellings, folded by `_fold`, in pint's. Letter case says nothing: no plant is metered in milliwatts.
 _ENERGY = {
-    **{"wh": "Wh", "kwh": "kWh", "mwh": "MWh", "gwh": "GWh", "j": "J", "kj": "kJ", "mj": "MJ", "gj": "GJ", "tj": "TJ"},
-    **{"btu": "Btu_it", "kbtu": "1e3 * Btu_it", "mmbtu": "1e6 * Btu_it"},
+    "wh": "Wh",
+    "kwh": "kWh",
+    "mwh": "MWh",
+    "gwh": "GWh",
+    "j": "J",
+    "kj": "kJ",
+    "mj": "MJ",
+    "gj": "GJ",
+    "tj": "TJ",
+    "btu": "Btu_it",
+    "kbtu": "1e3 * Btu_it",
+    "mmbtu": "1e6 * Btu_it",
     **dict.fromkeys(["therm", "therms", "thm"], "1e5 * Btu_it"),
     **dict.fromkeys(["dth", "dekatherm", "dekatherms"], "1e6 * Btu_it"),
-    **{"kcal": "1e3 * cal_it", "mcal": "1e6 * cal_it", "gcal": "1e9 * cal_it"},
+    "kcal": "1e3 * cal_it",
+    "mcal": "1e6 * cal_it",
+    "gcal": "1e9 * cal_it",
     **dict.fromkeys(["tonh", "tonhr", "tonhrs", "tonhour", "tonhours", "rth", "trh"], f"{_TON} * hour"),
 }
 _PER_TIME = {"h": "hour", "hr": "hour", "hour": "hour", "s": "second", "min": "minute", "d": "day", "day": "day"}
 _POWER = {
-    **{"w": "W", "kw": "kW", "mw": "MW", "gw": "GW", "btuh": "Btu_it / hour"},
+    "w": "W",
+    "kw": "kW",
+    "mw": "MW",
+    "gw": "GW",
+    "btuh": "Btu_it / hour",
     **dict.fromkeys(["mbh", "kbtuh"], "1e3 * Btu_it / hour"),
     **dict.fromkeys(["mmbh", "mmbtuh"], "1e6 * Btu_it / hour"),
     **dict.fromkeys(["ton", "tons", "rt", "tr", "usrt", "tonofrefrigeration", "tonsofrefrigeration"], _TON),

@@ -1,0 +1,178 @@
+"""Streams a table's rows into stamps and numbers, so that memory holds the values and never the text."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import compress, dropwhile, islice
+
+import numpy as np
+
+from controller.base.arrays import Bools, Floats
+from controller.base.errors import InputError
+from controller.series.options import ReadOptions
+from controller.series.reading.layout import Layout
+from controller.series.reading.numbers import MARKS, NumberColumn, is_number
+from controller.series.reading.sheet import MAX_ROWS, MAX_VALUES, Row, Sheet, cell_at, flag
+from controller.series.reading.stamps import STAMP, Stamps
+from controller.series.reading.time_columns import TimeColumns
+
+_CHUNK_CELLS = 50_000
+
+
+@dataclass
+class Body:
+    """The rows of data. Without `time`, those are all rows that hold a number."""
+
+    sheet: Sheet
+    layout: Layout
+    time: TimeColumns | None
+    options: ReadOptions
+    columns: dict[int, NumberColumn] = field(default_factory=dict)
+    stamps: Stamps = field(default_factory=lambda: np.zeros(0, STAMP))
+    warnings: list[str] = field(default_factory=list)
+    _short_lines: list[int] = field(default_factory=list)
+    _total_lines: list[int] = field(default_factory=list)
+    _untimed_line: int | None = None
+    _last_date: str = ""
+
+    def read(self, indexes: Sequence[int]) -> None:
+        decimal = MARKS.get(self.options.decimal or "")
+        self.columns = {index: NumberColumn(decimal, self.options.no_value) for index in indexes}
+        self._check_size(int(0.8 * self.sheet.estimated_rows))
+        pieces, count = [self.stamps], 0
+        for chunk in self._chunks():
+            self._check_size(count := count + len(chunk))
+            pieces.append(self._take(chunk))
+        self.stamps = np.concatenate(pieces)
+        for lines, remark in [
+            (self._short_lines, "has fewer fields than the others, so its last columns are gaps"),
+            (self._total_lines, "has numbers but no time, like a total, and was left out"),
+        ]:
+            if lines:
+                self.warnings.append(f"line {lines[0]}{f' (and {len(lines) - 1} more)' * (len(lines) > 1)} {remark}")
+
+    def quote(self, row: int) -> str:
+        """The place and the text of a row's time. The text is read again, since only messages need it."""
+        line = int(self.stamps["line"][row])
+        return self._quote(line, next(cells for number, cells in self.sheet.rows() if number == line))
+
+    def _quote(self, line: int, cells: list[str]) -> str:
+        return f"{self.sheet.source}: line {line}: {self._time_text(cells)[:60]!r}"
+
+    def _time_text(self, cells: list[str]) -> str:
+        return " ".join(cell_at(cells, index).strip() for index in (self.time.indexes if self.time else ())).strip()
+
+    def _check_size(self, rows: int) -> None:
+        if rows > MAX_ROWS or rows * len(self.columns) > MAX_VALUES:
+            raise InputError(
+                f"{self.sheet.source}: it holds over {MAX_ROWS:,} rows or {MAX_VALUES:,} values. "
+                f"Export a shorter span, or take fewer columns with {flag('--column NAME=HEADING')}."
+            )
+
+    def _chunks(self) -> Iterator[list[Row]]:
+        rows = dropwhile(lambda row: row[0] < self.layout.first_line, self.sheet.rows())
+        size = _CHUNK_CELLS // len(self.layout.headings) + 1
+        while chunk := list(islice(rows, size)):
+            yield chunk
+
+    def _take(self, chunk: list[Row]) -> Stamps:
+        width = len(self.layout.headings)
+        lengths = np.fromiter((len(cells) for _, cells in chunk), np.int64, len(chunk))
+        rows = [cells if len(cells) == width else (cells + [""] * width)[:width] for _, cells in chunk]
+        columns: list[Sequence[str]] = list(zip(*rows, strict=True))
+        stamps = self._stamps(columns)
+        stamps["line"] = [line for line, _ in chunk]
+        kept = self._rows_of_data(chunk, stamps)
+        if self.sheet.separator is not None:
+            for row in np.flatnonzero(kept & (lengths > width)):
+                self._check_long_row(*chunk[row])
+            is_short = lengths < min(self.layout.usual_width, max(self.columns, default=0) + 1)
+            self._short_lines += stamps["line"][kept & is_short].tolist()
+        for index, column in self.columns.items():
+            column.add(columns[index] if kept.all() else list(compress(columns[index], kept)), stamps["line"][kept])
+        return stamps[kept]
+
+    def _stamps(self, columns: list[Sequence[str]]) -> Stamps:
+        if self.time is None:
+            return np.zeros(len(columns[0]), STAMP)
+        parts = [columns[index] for index in self.time.indexes]
+        if len(parts) == 2:
+            # A merged cell gives the date only on the day's first row.
+            dates = []
+            for cell in parts[0]:
+                self._last_date = cell if cell.strip() else self._last_date
+                dates.append(self._last_date)
+            parts[0] = dates
+        return self.time.stamps(parts)
+
+    def _rows_of_data(self, chunk: list[Row], stamps: Stamps) -> Bools:
+        """Blank rows, remarks, repeated headers and totals are passed over. A reading with a faulty time is not."""
+        if self.time is None:
+            return np.array([any(map(is_number, cells)) for _, cells in chunk])
+        kept: Bools = stamps["date"] != 0
+        for line, cells in (chunk[row] for row in np.flatnonzero(~kept)):
+            text = self._time_text(cells)
+            has_numbers = any(is_number(cell_at(cells, index)) for index in self.columns)
+            if re.match(r"\W*\d+\D+\d+\D+\d", text) or (
+                has_numbers and re.match(r"\W*\d|\w+\W+\d+\D+\d+\D+\d+:", text)
+            ):
+                if not text.startswith("#"):
+                    mend = f"Correct it, or give its pattern with {flag('--time-format')}."
+                    raise InputError(f"{self._quote(line, cells)} is not a time. {mend}")
+            elif has_numbers:
+                self._total_lines.append(line)
+                self._untimed_line = self._untimed_line or (None if text else line)
+        if self._untimed_line is not None and (stamps["line"][kept] > self._untimed_line).any():
+            raise InputError(f"{self.sheet.source}: line {self._untimed_line}: the time is missing. Fill it in.")
+        return kept
+
+    def _check_long_row(self, line: int, cells: list[str]) -> None:
+        named = max((index + 1 for index, heading in enumerate(self.layout.headings) if heading), default=0)
+        if any(cell.strip() for cell in cells[named or len(self.layout.headings) :]):
+            raise InputError(
+                f"{self.sheet.source}: line {line} has {len(cells)} fields, but the header has "
+                f"{len(self.layout.headings)}. Put quotes round a value that holds {self.sheet.separator!r}, "
+                f"or name the header's line with {flag('--header-row')}."
+            )
+
+    def values(self, index: int) -> Floats:
+        """One column's numbers. It can be asked for once."""
+        column, heading = self.columns[index], self.layout.headings[index] or f"#{index + 1}"
+        if column.first_unreadable is not None:
+            line, text = column.first_unreadable
+            kind = f"a number with a decimal {self.options.decimal}" if self.options.decimal else "a number"
+            raise InputError(
+                f"{self.sheet.source}: line {line}, column {heading!r}: {text.strip()[:40]!r} is not {kind}. "
+                f"Correct it, or make it a gap with {flag('--no-value TEXT')}."
+            )
+        if column.words:
+            words = ", ".join(f"{word!r} ({count})" for word, count in column.words.most_common(3))
+            self.warnings.append(f"column {heading!r}: taken as gaps: {words}")
+        return column.finish(self._decimal_mark(column, heading))
+
+    def _decimal_mark(self, column: NumberColumn, heading: str) -> str:
+        if column.first_in_doubt is None:
+            return "."
+        if mark := column.own_mark():
+            return mark
+        marks = self._marks_in_file()
+        if len(marks) == 1 and not column.marks_seen:
+            return marks.pop()
+        dotted_dates = re.match(r"\d\d?\.\d", self._time_text(self.layout.body[0]))
+        may_be_continental = self.sheet.separator == ";" or (dotted_dates and self.sheet.separator != ",")
+        if column.marks_in_doubt == {"."} and not may_be_continental and not column.marks_seen:
+            return "."
+        line, text = column.first_in_doubt
+        raise InputError(
+            f"{self.sheet.source}: line {line}, column {heading!r}: {text.strip()!r} may have a decimal or a thousands "
+            f"mark, and the other rows do not tell. Settle it with {flag('--decimal point')} or {flag('--decimal comma')}."
+        )
+
+    def _marks_in_file(self) -> set[str]:
+        """The decimal marks that the columns show, with those left unread judged by their first rows."""
+        marks = {column.own_mark() for column in self.columns.values()}
+        for index in set(range(len(self.layout.headings))) - set(self.columns):
+            sample = NumberColumn()
+            sample.add([cell_at(cells, index) for cells in self.layout.body], np.arange(len(self.layout.body)))
+            marks.add(None if sample.is_text else sample.own_mark())
+        return {mark for mark in marks if mark}

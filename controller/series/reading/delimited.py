@@ -1,0 +1,73 @@
+"""CSV and its kin: the encoding and the separator are found from the first bytes, and the rows are streamed."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import BinaryIO
+
+from controller.base.errors import InputError
+from controller.series.encoding import STRAY_BYTES
+from controller.series.reading.sheet import HEAD_ROWS, Row, Sheet, flag
+
+SAMPLE_BYTES = 1 << 19
+
+# The comma comes late, since it is also a decimal mark in files that the others separate.
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+
+
+def sample_text(sample: bytes, encoding: str, source: str) -> str:
+    try:
+        return codecs.getincrementaldecoder(encoding)(STRAY_BYTES).decode(sample).lstrip("\ufeff")
+    except UnicodeError:
+        raise InputError(f"{source}: this is not {encoding}. Leave the encoding out, or name the right one.") from None
+
+
+def delimited_sheet(
+    reopen: Callable[[], BinaryIO], size: int, source: str, encoding: str, separator: str | None
+) -> Sheet:
+    with reopen() as file:
+        sample = file.read(SAMPLE_BYTES)
+    lines = re.split(r"\r\n?|\n", sample_text(sample, encoding, source))
+    if len(sample) < size and len(lines) < 3:
+        raise InputError(f"{source}: its lines are far too long for a table. Check the path.")
+    chosen = separator or _detect_separator(lines)
+
+    def rows() -> Iterator[Row]:
+        with io.TextIOWrapper(reopen(), encoding, STRAY_BYTES) as text:
+            if text.read(1) != "\ufeff":
+                text.seek(0)
+            yield from _records(iter(partial(text.readline, SAMPLE_BYTES), ""), chosen, source)
+
+    form = f"text in {encoding.removesuffix('-sig')}, separated by {_SEPARATORS.get(chosen, repr(chosen))}"
+    return Sheet(source, form, rows, chosen, len(lines) * size // len(sample))
+
+
+def _detect_separator(lines: list[str]) -> str:
+    if declared := re.fullmatch(r'"?sep=([^"])"?\s*', lines[0], re.IGNORECASE):
+        return declared[1]
+    unquoted = (re.sub(r'"[^"]*"', "0", line) for line in lines[:HEAD_ROWS])
+    # A tab beside another separator only pads it.
+    filled = [re.sub(r"\t*([,;])\t*", r"\1", line) for line in unquoted if re.search(r"\d", line)]
+    body = filled[len(filled) // 2 :]
+    counts = {mark: sum(mark in line for line in body) for mark in _SEPARATORS}
+    most = max(count for mark, count in counts.items() if mark != " ")
+    if most * 4 < counts[" "]:
+        return " "
+    return next(mark for mark, count in counts.items() if count >= 0.8 * most) if most else ","
+
+
+def _records(lines: Iterator[str], separator: str, source: str) -> Iterator[Row]:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and any(separator in cell and re.search(r"\n\d+\D\d", cell) for cell in cells):
+                raise InputError(f"{source}: line {line}: a quotation mark is never closed. Close it or remove it.")
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        mend = f"Close its quotation mark, or name the separator with {flag('--separator')}."
+        raise InputError(f"{source}: line {line}: a field does not end. {mend}") from None

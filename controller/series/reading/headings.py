@@ -1,0 +1,117 @@
+"""What a heading says: the series' name and unit, or the zone of its times. And which column a name means."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from controller.base.errors import InputError
+from controller.base.schema import did_you_mean
+from controller.series.names import name_key, plain_name
+from controller.series.reading.vocabulary import CLOCK_ZONES
+from controller.series.units import Quantity, quantity_of
+from controller.series.zones import zone
+
+SUFFIXES: dict[Quantity | None, str] = {"power": "kw", "energy": "kw", "temperature": "c", "price": "per_kwh"}
+
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_PRICE = re.compile(r"price|preis|prix|precio|prijs|cost|tarif|lmp|(^|_)(buy|sell|fee|spot|eur|usd|gbp|jpy|chf)(_|$)")
+_STOCK = re.compile(r"level|stored|capacity|(^|_)soc(_|$)")
+_COOLING = re.compile(r"cool|chill|chw|cold|refrig|kälte")
+_WEATHER = re.compile(r"temp|outdoor|outside|ambient|oat|air")
+
+
+class Heading(NamedTuple):
+    stem: str
+    """The plain name without the unit."""
+    unit: str | None = None
+
+    @property
+    def name(self) -> str:
+        """The name of the series once it is in plain units."""
+        return with_suffix(self.stem, self.unit)
+
+
+def with_suffix(stem: str, unit: str | None) -> str:
+    return "_".join(filter(None, [stem, SUFFIXES.get(quantity_of(unit or ""))]))
+
+
+def parse_heading(text: str) -> Heading:
+    """`Heat [MW]` and `heat_mw` both have the stem `heat` and the unit MW."""
+    name = plain_name(text)
+    for found in _BRACKETS.finditer(text):
+        if unit := unit_in_context(found[1].strip(), name):
+            stem = plain_name(text[: found.start()]) or plain_name(text[found.end() :])
+            return Heading(_without_unit(stem, unit), unit)
+    words = re.split(r"[\s_,]+", re.sub(r"\s+/\s+", " ", text).strip())
+    for count in (3, 2, 1):
+        spelled = " ".join(words[-count:])
+        is_bare_price = re.search(
+            r"^(?![a-z]{3}\b(?<=eur|usd|gbp|jpy|chf)|cts?\b|cents?\b)\w+ ?(per |/)", spelled, re.I
+        )
+        if len(words) < count or (is_bare_price and quantity_of(spelled) == "price"):
+            continue
+        if unit := unit_in_context(re.sub(r" (?=hr?$)", "/", spelled) if "btu" in name else spelled, name):
+            return Heading(plain_name(" ".join(words[:-count])).removesuffix("_in"), unit)
+    if per := re.fullmatch(r"(.+)_per_([a-z]+)", name):
+        return Heading(per[1], f"per {per[2]}") if quantity_of(per[2]) == "energy" else Heading(name)
+    return Heading(name)
+
+
+def _without_unit(stem: str, unit: str) -> str:
+    """For `heat_kw (kW)`, and a row of units beneath plain names."""
+    inner = parse_heading(stem)
+    return inner.stem if inner.unit and quantity_of(inner.unit) == quantity_of(unit) else stem
+
+
+def unit_in_context(unit: str, name: str) -> str | None:
+    """The unit that `unit` stands for under this plain name, or None where it may well mean something else."""
+    quantity = quantity_of(unit)
+    if quantity == "energy" and _PRICE.search(name):
+        return f"per {unit}"
+    unsure = (
+        quantity in (None, "fraction")
+        or (quantity == "energy" and _STOCK.search(name))
+        or (re.fullmatch(r"tons?|tr|rt", unit, re.IGNORECASE) and not _COOLING.search(name))
+        or (len(unit) == 1 and unit != "W" and not (quantity == "temperature" and _WEATHER.search(name)))
+    )
+    return None if unsure else unit
+
+
+def zone_named_in(text: str) -> str | None:
+    """The zone that a heading such as `Time (UTC+1)` or `MTU (CET/CEST)` names."""
+    for pair, name in CLOCK_ZONES.items():
+        if pair in plain_name(text):
+            return name
+    found = re.search(r"[A-Z][a-z]+/[A-Za-z_/]+|(?i:(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?[+-]\d\d?(?::?\d\d)?)?)", text)
+    if not found:
+        return None
+    name = found[0] if "/" in found[0] else found[0].upper().replace(" ", "")
+    try:
+        zone(name)
+    except InputError:
+        return None
+    return name
+
+
+def find_column(wanted: str, headings: Sequence[str], aliases: Sequence[str], source: str) -> int:
+    """The column that the user means: by position (`#3`), by heading, or by a part of a heading that only one has."""
+    if re.fullmatch(r"#\d+", wanted) and 1 <= int(wanted[1:]) <= len(headings):
+        return int(wanted[1:]) - 1
+    key = name_key(wanted)
+    for found in (
+        [index for index, text in enumerate(headings) if text == wanted],
+        [index for index, texts in enumerate(zip(headings, aliases, strict=True)) if key in map(name_key, texts)],
+        [index for index, text in enumerate(headings) if key in map(name_key, _names(text))],
+        [index for index, text in enumerate(headings) if key in name_key(text)],
+    ):
+        if len(found) == 1 and key:
+            return found[0]
+        if found:
+            choices = ", ".join(f"#{index + 1} {headings[index]!r}" for index in found[:6])
+            raise InputError(f"{source}: {wanted!r} fits several columns: {choices}. Give more of it, or its number.")
+    raise InputError(f"{source}: there is no column {wanted!r}: {did_you_mean(wanted, list(headings[:40]))}")
+
+
+def _names(text: str) -> tuple[str, str]:
+    heading = parse_heading(text)
+    return heading.stem, heading.name

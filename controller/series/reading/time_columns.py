@@ -1,0 +1,162 @@
+"""Which columns hold the time, and their cells joined into one text a row."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from controller.series.reading.sheet import cell_at
+from controller.series.reading.stamps import DAY_SECONDS, NO_OFFSET, Stamps, could_be_days, parse_stamps
+from controller.series.reading.vocabulary import TIME_PARTS, names_end, names_time, time_part
+
+Kind = Literal["text", "unix", "serial", "date and clock", "date and hour", "parts"]
+
+CLOCK = re.compile(r"\d\d?(:\d\d|[.h]\d\d$|\s*[ap]\.?m\b).{0,30}|\d{3,4}\s*-\s*\d{3,4}", re.IGNORECASE)
+
+_SERIAL_OF_1970 = 25569
+_PLAUSIBLE_SECONDS = (6e8, 4e9)
+_MIDNIGHT = re.compile(r"[T ]+(0?0:00(:00(\.0+)?)?|12:00(:00)? ?AM)$")
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    indexes: tuple[int, ...]
+    kind: Kind = "text"
+    pattern: str | None = None
+    timezone: str | None = None
+
+    @property
+    def counts_hours(self) -> bool:
+        """Whether the clock is a bare number, which may count the hours of the day from 1."""
+        return self.kind == "date and hour" or (self.kind == "parts" and len(self.indexes) == 4)
+
+    def stamps(self, columns: Sequence[Sequence[str]]) -> Stamps:
+        """The stamps of some rows, given their cells in each of `indexes`."""
+        return parse_stamps(self._texts(columns), self.timezone, last_hour=25 if self.counts_hours else 24)
+
+    def sample(self, rows: Sequence[Sequence[str]]) -> Stamps:
+        return self.stamps([[cell_at(cells, index) for cells in rows] for index in self.indexes])
+
+    def _texts(self, columns: Sequence[Sequence[str]]) -> Sequence[str]:
+        if self.pattern is not None:
+            return [_by_pattern(" ".join(cells), self.pattern) for cells in zip(*columns, strict=True)]
+        if self.kind == "text":
+            return columns[0]
+        if self.kind in ("unix", "serial"):
+            return _from_numbers(columns[0], self.kind)
+        if self.kind == "parts":
+            return [_from_parts(*(cell.strip() for cell in cells)) for cells in zip(*columns, strict=True)]
+        dates = {cell: _MIDNIGHT.sub("", cell.strip()) for cell in set(columns[0])}
+        clocks = {cell: _as_clock(cell.strip(), self.counts_hours) for cell in set(columns[1])}
+        return [clocks[clock] and f"{dates[day]} {clocks[clock]}" for day, clock in zip(*columns, strict=True)]
+
+
+def _by_pattern(text: str, pattern: str) -> str:
+    try:
+        return datetime.strptime(text.strip(), pattern).isoformat()  # noqa: DTZ007 - the zone is applied later
+    except (ValueError, re.error):
+        return ""
+
+
+def _from_numbers(cells: Sequence[str], kind: Kind) -> list[str]:
+    """Unix time in seconds or any thousandth of them, or a spreadsheet's days since 1900."""
+    numbers = np.asarray(pd.to_numeric([cell.replace(",", ".") for cell in cells], errors="coerce"), float)
+    seconds = (numbers - _SERIAL_OF_1970) * DAY_SECONDS if kind == "serial" else numbers
+    for _ in range(3 if kind == "unix" else 0):
+        seconds = np.where(seconds > _PLAUSIBLE_SECONDS[1], seconds / 1000, seconds)
+    plausible = (seconds > _PLAUSIBLE_SECONDS[0]) & (seconds < _PLAUSIBLE_SECONDS[1])
+    if kind == "serial":
+        # Five decimals of a day, as spreadsheets show them, are up to a second off.
+        minutes = np.round(seconds / 60) * 60
+        seconds = np.where(np.abs(seconds - minutes) < 1, minutes, seconds)
+    times = np.where(plausible, np.round(seconds), 0).astype("datetime64[s]")
+    texts = np.datetime_as_string(times, timezone="UTC" if kind == "unix" else "naive")
+    return list(np.where(plausible, texts, "").tolist())
+
+
+def _from_parts(year: str, month: str, day: str, hour: str = "0", minute: str = "0", second: str = "0") -> str:
+    clock = hour if ":" in hour else f"{hour}:{minute}:{second}"
+    return f"{year if len(year) != 2 else f'20{year}'}-{month}-{day} {clock}"
+
+
+def _as_clock(cell: str, is_hour: bool) -> str:
+    if hours := re.fullmatch(r"(\d\d?)(?:\.0)?(\s*-\s*\d\d?)?", cell) if is_hour else None:
+        return f"{hours[1]}:00"
+    if digits := re.fullmatch(r"(\d{1,4})(\s*-\s*\d{3,4})?", cell):
+        return f"{int(digits[1]) // 100}:{int(digits[1]) % 100:02}"
+    return re.sub(r"^(\d\d?:\d\d)\s*-\s*\d\d?:\d\d$", r"\1", cell)
+
+
+def date_columns(rows: Sequence[Sequence[str]], timezone: str | None, pattern: str | None) -> list[TimeColumns]:
+    """The columns in which dates are written out, leaving aside those with only a few, as a title has."""
+    found = {}
+    for index in range(max(map(len, rows))):
+        if pattern or any(re.search(r"\d\D+\d+\D+\d|\d\W*[^\W\d]{3}|^\d{8}", cell_at(cells, index)) for cells in rows):
+            column = TimeColumns((index,), "text", pattern, timezone)
+            found[column] = sum(could_be_days(column.sample(rows)))
+    most = max(found.values(), default=0)
+    return [column for column, count in found.items() if count and count * 100 >= most]
+
+
+def named_time_columns(
+    indexes: tuple[int, ...], body: Sequence[Sequence[str]], timezone: str | None, pattern: str | None
+) -> TimeColumns:
+    """The user's choice of columns, read in the way that gives the most times."""
+    kinds: dict[int, list[Kind]] = {1: ["text", "unix", "serial"], 2: ["date and hour", "date and clock"]}
+    ways = [TimeColumns(indexes, kind, pattern, timezone) for kind in kinds.get(len(indexes), ["parts"])]
+    return max(ways, key=lambda way: sum(could_be_days(way.sample(body))))
+
+
+def find_time_columns(
+    headings: Sequence[str], body: Sequence[Sequence[str]], dates: list[TimeColumns], timezone: str | None
+) -> TimeColumns | None:
+    """Of the ways to read a time from each row: one that tells the rows apart, gives starts, and has offsets."""
+    ways = {}
+    for way in _ways(headings, body, dates, timezone):
+        stamps = way.sample(body)
+        stamps = stamps[could_be_days(stamps)]
+        if len(stamps) and (way in dates or way.kind == "date and clock" or len(stamps) * 2 > len(body)):
+            ways[way] = stamps
+    distinct = {way: len(np.unique(stamps)) for way, stamps in ways.items()}
+
+    def merit(way: TimeColumns) -> tuple[bool, ...]:
+        heading = " ".join(cell_at(headings, index) for index in way.indexes)
+        is_absolute = "utc" in heading.lower() or bool((ways[way]["offset_minutes"] != NO_OFFSET).all())
+        return distinct[way] >= 0.9 * max(distinct.values()), not names_end(heading), is_absolute
+
+    return max(ways, key=merit, default=None)
+
+
+def _ways(
+    headings: Sequence[str], body: Sequence[Sequence[str]], dates: list[TimeColumns], timezone: str | None
+) -> Iterator[TimeColumns]:
+    clocks = [index for index in range(max(map(len, body))) if _holds_clocks(index, cell_at(headings, index), body)]
+    parts = {time_part(heading): index for index, heading in reversed(list(enumerate(headings)))}
+    for column in dates:
+        (day,) = column.indexes
+        is_bare = not column.sample(body)["second"].any()
+        for clock in sorted(clocks, key=lambda clock: clock < day) if is_bare else []:
+            yield TimeColumns((day, clock), "date and clock", None, timezone)
+        yield column
+        for hour in (index for index, heading in enumerate(headings) if is_bare and names_time(heading)):
+            if hour != day and time_part(headings[hour]) in ("hour", None):
+                yield named_time_columns((day, hour), body, timezone, None)
+    if {"year", "month", "day"} <= parts.keys():
+        order = {"hour": clocks[0]} | parts if clocks else parts
+        yield TimeColumns(tuple(order[part] for part in TIME_PARTS if part in order), "parts", None, timezone)
+    for index, heading in enumerate(headings if not dates else []):
+        if names_time(heading) or re.search("start|from", heading, re.IGNORECASE):
+            yield named_time_columns((index,), body, timezone, None)
+    if not dates and not any(headings):
+        yield TimeColumns((0,), "unix")
+
+
+def _holds_clocks(index: int, heading: str, body: Sequence[Sequence[str]]) -> bool:
+    cells = [cell for cells in body if (cell := cell_at(cells, index))]
+    clocks = [cell for cell in cells if CLOCK.fullmatch(cell)]
+    # 12.30 is a clock time only under a heading that says so.
+    return len(clocks) * 2 > len(cells) and ("." not in clocks[0][:3] or names_time(heading))

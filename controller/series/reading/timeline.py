@@ -1,0 +1,140 @@
+"""Stamps to the UTC start of each row's interval: row order, clock changes and end-of-interval stamps."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from controller.base.arrays import Bools, Ints
+from controller.base.errors import InputError
+from controller.series.grid import DAY_NS, MINUTE_NS, SECOND_NS, row_lengths_ns, usual_step_ns
+from controller.series.reading.body import Body
+from controller.series.reading.sheet import cell_at, flag
+from controller.series.reading.stamps import DAY_SECONDS, NO_OFFSET, Stamps, resolve_days
+from controller.series.reading.time_columns import TimeColumns
+from controller.series.reading.vocabulary import names_end
+from controller.series.zones import zone
+
+SKIPPED = np.iinfo(np.int64).min
+"""Stands for a time in the hour that the clock skips in spring."""
+
+_PIECE_ROWS = 500_000
+
+
+class Timeline(NamedTuple):
+    starts_ns: Ints
+    """One for each row, in the file's order."""
+    newest_first: bool
+    stamped_at_end: bool
+    timezone: str | None
+    """The zone in which times without an offset were read, if there were any."""
+    date_order: str | None
+
+
+def build_timeline(body: Body, time: TimeColumns, site_zone: str | None) -> Timeline:
+    stamps, layout, options = body.stamps, body.layout, body.options
+    dotted = bool(re.match(r"\D*\d+\.\s?\d+\.", cell_at(layout.body[0], time.indexes[0])))
+    days, date_order = resolve_days(stamps, options.date_order, dotted, body.quote)
+    wall = days * np.int64(DAY_SECONDS)
+    wall += stamps["second"]
+    wall *= SECOND_NS
+    offsets = _offsets(stamps, body.quote)
+    timezone = (options.file_timezone or layout.zone_of(time) or site_zone) if (offsets == NO_OFFSET).any() else None
+    if timezone is None and (offsets == NO_OFFSET).any():
+        row = int(np.argmax(offsets == NO_OFFSET))
+        raise InputError(
+            f"{body.quote(row)} has no offset. Name the site's zone with {flag('--timezone Europe/Berlin')}."
+        )
+    at_end = options.stamps == "end" or (options.stamps is None and _shows_ends(body, time))
+    newest_first = bool(np.count_nonzero(wall[1:] < wall[:-1]) > np.count_nonzero(wall[1:] > wall[:-1]))
+    forwards = slice(None, None, -1 if newest_first else 1)
+    midnights = days[forwards] * np.int64(DAY_NS) if time.counts_hours else None
+    starts = _starts(wall[forwards], offsets[forwards], timezone, at_end, midnights)
+    return Timeline(starts[forwards], newest_first, at_end, timezone, date_order)
+
+
+def _offsets(stamps: Stamps, quote: Callable[[int], str]) -> Stamps:
+    """In `06:00-06:15`, what looks like an offset keeps pace with the clock, and is the end of a range."""
+    offsets = stamps["offset_minutes"]
+    if len(offsets) > 1 and offsets[0] != offsets[1] and (offsets <= 0).all():
+        lengths = (-offsets - stamps["second"] // 60) % (DAY_SECONDS // 60)
+        if np.count_nonzero(lengths == lengths[0]) > 0.9 * len(lengths):
+            return np.full_like(offsets, NO_OFFSET)
+    absurd = (np.abs(offsets) > 15 * 60) & (offsets != NO_OFFSET)
+    if absurd.any():
+        raise InputError(f"{quote(int(absurd.argmax()))} has an offset that no zone has. Correct it.")
+    return offsets
+
+
+def _shows_ends(body: Body, time: TimeColumns) -> bool:
+    """By a heading such as `Hour ending`, or by days that run up to 24:00 and have no 00:00."""
+    seconds = body.stamps["second"]
+    by_clock = seconds.max() >= DAY_SECONDS and seconds.min() > 0
+    return bool(by_clock) or names_end(" ".join(body.layout.headings[index] for index in time.indexes))
+
+
+def _starts(wall: Ints, offsets: Stamps, timezone: str | None, at_end: bool, midnights: Ints | None) -> Ints:
+    """Programs label the hours round a clock change in several ways. The one that leaves the fewest breaks is taken."""
+    instants = _instants(wall, offsets, timezone)
+    if not at_end and midnights is None:
+        return instants
+    step = usual_step_ns(_distinct(wall))
+    ways = [_ends_to_starts(instants) if at_end else instants]
+    if timezone is not None and at_end:
+        ways.append(_instants(wall - step, offsets, timezone))
+    if timezone is not None and midnights is not None:
+        day_starts = pd.DatetimeIndex(midnights).tz_localize(zone(timezone), np.ones(len(wall), bool), "shift_forward")
+        ways.append(day_starts.values.view(np.int64) + (wall - midnights) - step * at_end)
+    return min(ways, key=lambda starts: np.count_nonzero(np.diff(starts) != step))
+
+
+def _distinct(times: Ints) -> Ints:
+    ordered = np.sort(times[times != SKIPPED], kind="stable")
+    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
+
+
+def _ends_to_starts(ends: Ints) -> Ints:
+    distinct = _distinct(ends)
+    if not len(distinct):
+        return ends
+    # Seen backwards, an end is a start.
+    lengths = row_lengths_ns(-distinct[::-1])[::-1]
+    return np.where(ends == SKIPPED, SKIPPED, ends - lengths[np.searchsorted(distinct, ends)])
+
+
+def _instants(wall: Ints, offsets: Stamps, timezone: str | None) -> Ints:
+    instants = offsets * np.int64(-MINUTE_NS)
+    instants += wall
+    if timezone is not None:
+        local = offsets == NO_OFFSET
+        instants[local] = _from_wall_clock(wall if local.all() else wall[local], timezone)
+    return instants
+
+
+def _localized(wall: Ints, timezone: str, first_pass: bool) -> Ints:
+    times = pd.DatetimeIndex(wall.view("datetime64[ns]"))
+    return times.tz_localize(zone(timezone), np.full(len(wall), first_pass), "NaT").values.view(np.int64)
+
+
+def _from_wall_clock(wall: Ints, timezone: str) -> Ints:
+    instants = np.empty_like(wall)
+    repeated = np.empty(len(wall), bool)
+    for first in range(0, len(wall), _PIECE_ROWS):
+        piece = slice(first, first + _PIECE_ROWS)
+        instants[piece] = _localized(np.ascontiguousarray(wall[piece]), timezone, first_pass=True)
+        repeated[piece] = instants[piece] != _localized(np.ascontiguousarray(wall[piece]), timezone, first_pass=False)
+    rows = np.flatnonzero(repeated)
+    nights = wall[rows] // DAY_NS
+    for night in np.unique(nights):
+        passing = rows[nights == night]
+        again = passing[_on_second_pass(wall[passing])]
+        instants[again] = _localized(wall[again], timezone, first_pass=False)
+    return instants
+
+
+def _on_second_pass(wall: Ints) -> Bools:
+    """In the hour that autumn repeats: a time seen before, and all that follows once the clock has stepped back."""
+    stepped_back = np.logical_or.accumulate(np.diff(wall, prepend=wall[0]) < 0)
+    return np.asarray(stepped_back | pd.Index(wall).duplicated())
