@@ -1,0 +1,96 @@
+"""One way to spread independent trials over this process, this machine's cores or a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
+from contextlib import contextmanager
+from typing import ParamSpec, TypeVar
+
+from controller.base.errors import InputError
+
+Arguments = ParamSpec("Arguments")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+SCHEDULER_TIMEOUT_S = 10
+
+
+class InlineExecutor(Executor):
+    """Runs each call at once, in the caller's thread."""
+
+    def submit(
+        self, function: Callable[Arguments, Answer], /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Future[Answer]:
+        future: Future[Answer] = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def open_executor(workers: int | None = None, scheduler: str | None = None) -> Iterator[Executor]:
+    """The Dask cluster at `scheduler`, or else up to `workers` processes (default: one a core), started on demand."""
+    workers = workers or usable_cores()
+    if scheduler:
+        with _dask_executor(scheduler) as cluster:
+            yield cluster
+    elif workers == 1:
+        yield InlineExecutor()
+    else:
+        # A fork after a threaded HiGHS solve hangs, so workers are spawned.
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_die_on_interrupt)
+        try:
+            yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def map_in_order(
+    executor: Executor,
+    function: Callable[[Item], Answer],
+    items: Iterable[Item],
+    on_progress: Callable[[float], None] = lambda fraction: None,
+) -> list[Answer]:
+    """`function` of each item, in the items' order. Both must pickle: use a module's function, or a `partial` of one."""
+    items = list(items)
+    if isinstance(executor, InlineExecutor) or len(items) == 1:
+        answers = []
+        for item in items:
+            answers.append(function(item))
+            on_progress(len(answers) / len(items))
+        return answers
+    futures = [executor.submit(function, item) for item in items]
+    for done, future in enumerate(as_completed(futures), start=1):
+        future.result()  # The first failure ends the wait.
+        on_progress(done / len(futures))
+    return [future.result() for future in futures]
+
+
+def _die_on_interrupt() -> None:
+    """Ctrl-C ends a worker at once and silently, even inside a kernel."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+@contextmanager
+def _dask_executor(scheduler: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'cogen-controller[dask]'") from None
+    try:
+        client = Client(scheduler, timeout=SCHEDULER_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler: no Dask scheduler answers at {scheduler} ({error}). Start one with `dask scheduler`."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=SCHEDULER_TIMEOUT_S)
+        except TimeoutError:
+            raise InputError(f"--scheduler: {scheduler} has no workers. Run `dask worker {scheduler}`.") from None
+        yield client.get_executor(pure=False)

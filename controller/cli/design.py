@@ -1,0 +1,77 @@
+"""`cogen design`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from controller.base.errors import InputError
+from controller.base.files import write_atomically
+
+
+def command(
+    study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file, as `cogen init` writes.")],
+    loads: Annotated[Path | None, typer.Option(help="A time series or typical days, instead of the study's.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, max=2**32 - 1, help="Instead of the study file's seed.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    report: Annotated[Path | None, typer.Option(help="Write a self-contained HTML report.")] = None,
+    export_plant: Annotated[
+        Path | None,
+        typer.Option(help="Write the design as NAME.toml and NAME_loads.csv, or a folder's plant.toml and loads.csv."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Let --export-plant replace files that exist.")] = False,
+    workers: Annotated[int | None, typer.Option(min=1, help="Processes for trials; by default one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="Run trials on the Dask scheduler at this address.")] = None,
+) -> None:
+    """Run a design study: payback, catalogue, cchp or microturbine."""
+    from controller.base.executor import open_executor
+    from controller.design.export import loads_text, plant_text
+    from controller.design.registry import load_study, named_files, run_study, study_loads
+    from controller.design.study import Run
+    from controller.reports.study_page import study_page
+    from controller.reports.study_terminal import print_study, progress_bar
+
+    settings = load_study(study)
+    exports = _export_paths(export_plant) if export_plant else []
+    inputs = [study, *filter(None, [loads]), *(path for _, path in named_files(settings))]
+    _check_outputs([*filter(None, [report]), *exports], inputs, protected=[] if force else exports)
+    site_loads = study_loads(settings, loads)
+    with open_executor(workers, scheduler) as executor, progress_bar() as progress:
+        result = run_study(settings, Run(site_loads, settings.seed if seed is None else seed, executor, progress))
+    if as_json:
+        print(result.model_dump_json())
+    else:
+        print_study(result)
+    if report:
+        _write(report, study_page(result, settings.site.name))
+    if exports:
+        if result.plant is None:
+            raise InputError(f"{study}: --export-plant has no design to write. {result.verdict}")
+        _write(exports[0], plant_text(result.plant, settings.site, result.study))
+        _write(exports[1], loads_text(result.plant, settings.site))
+        print(f"Next: cogen plan {exports[0]} --loads {exports[1]}", file=sys.stderr)
+
+
+def _export_paths(target: Path) -> list[Path]:
+    if target.suffix.lower() == ".toml":
+        return [target, target.with_name(f"{target.stem}_loads.csv")]
+    return [target / "plant.toml", target / "loads.csv"]
+
+
+def _check_outputs(outputs: list[Path], inputs: list[Path], protected: list[Path]) -> None:
+    """Refuse now what would lose a file, or fail only after the study has run."""
+    taken = {path.resolve() for path in inputs}
+    for path in outputs:
+        if path.resolve() in taken:
+            raise InputError(f"{path}: the study already uses this file. Choose another name for the output.")
+        if path.is_dir() or any(parent.is_file() for parent in path.parents):
+            raise InputError(f"{path}: a file cannot be written here. Choose another name for the output.")
+        if path in protected and path.exists():
+            raise InputError(f"{path}: this file exists. Choose another name, or add --force to replace it.")
+        taken.add(path.resolve())
+
+
+def _write(path: Path, text: str) -> None:
+    write_atomically(path, text)
+    print(f"Wrote {path}", file=sys.stderr)

@@ -1,0 +1,91 @@
+"""From design to operation: the chosen design as a plant file, with a loads file that it runs on."""
+
+import json
+import re
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from controller.base.schema import validated
+from controller.design.days import COLUMNS
+from controller.design.result import PlantDesign
+from controller.plant.model import Plant, Site
+from controller.plant.sanity import refuse_absurd
+
+SIGNIFICANT_DIGITS = 6
+COMMENT_WIDTH = 110
+UNMET_OVER_DEAREST_PRICE = 200.0
+RESERVE_OVER_DEAREST_PRICE = 10.0
+
+
+def plant_text(design: PlantDesign, site: Site, study: str) -> str:
+    """The plant file, checked as `cogen check` would. A bus whose load is always zero names no column."""
+    idle = [name for name in COLUMNS if not design.loads.column(name).any()]
+    buses = {
+        name: {key: value for key, value in bus.items() if key != "load" or value not in idle}
+        for name, bus in design.tables["buses"].items()
+    }
+    heading = {"site": site.model_dump(), "planning": _penalties(design.tables["supplies"])}
+    tables = _rounded({**heading, **design.tables, "buses": buses})
+    refuse_absurd(validated(Plant, tables, "the exported plant"), "the exported plant")
+    remarks = [f"The design that the {study} study chose.", *design.remarks]
+    comments = [f"# {line}" for remark in remarks for line in textwrap.wrap(remark, COMMENT_WIDTH)]
+    return "\n\n".join(["\n".join([*comments, "format = 1"]), *_blocks(tables)]) + "\n"
+
+
+def loads_text(design: PlantDesign, site: Site) -> str:
+    """The study's loads as a plain hourly loads file."""
+    frame = design.loads.hourly_frame(site.timezone)
+    frame = frame.loc[:, frame.any()].round(2)
+    return frame.rename(index=lambda time: time.isoformat()).to_csv(lineterminator="\n")
+
+
+def _penalties(supplies: dict[str, Any]) -> dict[str, float]:
+    """Shortfalls must cost far more than energy does, whatever the currency."""
+    prices = [supply["price"] for supply in supplies.values() if not isinstance(supply["price"], str)]
+    dearest = max(prices, default=0.0) or 1.0
+    peak_price = max((supply.get("peak_price", 0.0) for supply in supplies.values()), default=0.0)
+    # One kW more for a quarter of an hour can cost a whole demand charge, and must still beat going without.
+    unmet_price = UNMET_OVER_DEAREST_PRICE * dearest + 4 * peak_price
+    return {"unmet_price": unmet_price, "reserve_price": RESERVE_OVER_DEAREST_PRICE * dearest}
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return _rounded(value.tolist())
+    if isinstance(value, dict):
+        return {key: _rounded(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_rounded(item) for item in value]
+    return float(f"{value:.{SIGNIFICANT_DIGITS}g}") if isinstance(value, float) else value
+
+
+def _blocks(tables: dict[str, Any]) -> Iterator[str]:
+    for name, content in tables.items():
+        if isinstance(content, list):
+            headed = [(f"[[{name}]]", entry) for entry in content]
+        elif all(isinstance(entry, dict) for entry in content.values()):
+            headed = [(f"[{name}.{_key(key)}]", entry) for key, entry in content.items()]
+        else:
+            headed = [(f"[{name}]", content)]
+        for header, entry in headed:
+            yield "\n".join([header, *_assignments(entry)])
+
+
+def _assignments(entry: dict[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in entry.items():
+        if isinstance(value, dict):
+            yield from _assignments(value, f"{prefix}{_key(key)}.")
+        else:
+            yield f"{prefix}{_key(key)} = {_value(value)}"
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+
+
+def _value(value: Any) -> str:
+    """JSON's numbers, strings and lists are also TOML's, but for the delete character."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")

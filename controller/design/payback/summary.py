@@ -1,0 +1,171 @@
+"""The payback study's result: its verdict, figures, tables and warnings."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from controller.design.days import Loads
+from controller.design.payback import charts
+from controller.design.payback.designs import Design, energy_saving, machines, overall_efficiency
+from controller.design.payback.findings import Findings
+from controller.design.payback.plant import plant_design
+from controller.design.result import Listing, Measure, StudyResult
+
+OBJECTIVE = "Payback (years)"
+NOTABLE_PEAK_RATIO = 1.1
+
+
+def summarise(findings: Findings, loads: Loads) -> StudyResult:
+    settings, chosen = findings.settings, findings.chosen
+    years = chosen.payback_years
+    if years is None:
+        return StudyResult(
+            study=settings.study,
+            status="no_saving",
+            verdict=_why_no_saving(findings),
+            objective=None,
+            objective_label=OBJECTIVE,
+            variables={},
+            listings=[_cases(findings)],
+            details=_details(findings),
+            charts=list(charts.sensitivity(findings)),
+        )
+    return StudyResult(
+        study=settings.study,
+        status="ok" if years <= settings.life_years else "no_saving",
+        verdict=_verdict(findings, years),
+        objective=years,
+        objective_label=OBJECTIVE,
+        variables=_variables(findings),
+        measures=_measures(findings),
+        listings=[_machines(findings), _cases(findings)],
+        notes=list(_notes(findings, loads)),
+        details=_details(findings),
+        charts=list(charts.all_charts(findings)),
+        plant=plant_design(settings, findings.model, chosen, loads),
+    )
+
+
+def _verdict(findings: Findings, years: float) -> str:
+    account, settings = findings.chosen.account, findings.settings
+    plant = (
+        f"An engine of {account.engine_kw:,.0f} kW, with {account.absorber_kw:,.0f} kW of absorbers and "
+        f"{account.pump_kw:,.0f} kW of heat pumps,"
+    )
+    if years == 0:
+        return f"{plant} costs less than heat pumps alone both to build and to run, so it pays back at once."
+    if years > settings.life_years:
+        return (
+            f"No plant pays back within its life of {settings.life_years:g} years. {plant} comes nearest, at "
+            f"{years:,.1f} years: it saves {account.saving:,.0f} {settings.site.currency} a year, for "
+            f"{account.extra_investment:,.0f} more than heat pumps alone."
+        )
+    return f"{plant} pays back in {years:.2f} years against heat pumps alone."
+
+
+def _why_no_saving(findings: Findings) -> str:
+    settings, currency = findings.settings, findings.settings.site.currency
+    engine, absorber, pump = settings.engine, settings.absorber, settings.heat_pump
+    cost = settings.gas.price_per_kwh / engine.electric_efficiency + engine.maintenance_per_kwh
+    spared = max(absorber.cooling_cop / pump.cooling_cop, absorber.heating_cop / pump.heating_cop)
+    worth = settings.grid.price_per_kwh * (1 + spared * engine.heat_efficiency / engine.electric_efficiency)
+    finding = "No plant costs" if findings.proof else "The search found no plant that costs"
+    reason = "" if cost >= worth else " At these loads, that margin does not cover the standing charges for gas."
+    return (
+        f"{finding} less to run than heat pumps alone. A kWh from the engine costs {cost:.3g} {currency} in gas and "
+        f"maintenance, and with all its exhaust in use it replaces {worth:.3g} {currency} of electricity.{reason}"
+    )
+
+
+def _variables(findings: Findings) -> dict[str, float]:
+    account = findings.chosen.account
+    totals = {"engine_kw": account.engine_kw, "absorber_kw": account.absorber_kw, "heat_pump_kw": account.pump_kw}
+    return totals | {f"{machine.name}_kw": machine.cooling_kw for machine in machines(findings.model, findings.chosen)}
+
+
+def _efficiencies_percent(findings: Findings, design: Design) -> tuple[float | None, float]:
+    overall = overall_efficiency(findings.model, design)
+    return overall and 100 * overall, 100 * energy_saving(findings.model, design, findings.settings.grid.efficiency)
+
+
+def _measures(findings: Findings) -> list[Measure]:
+    account, currency = findings.chosen.account, findings.settings.site.currency
+    overall, saved = _efficiencies_percent(findings, findings.chosen)
+    bound = findings.proof.lower_bound_years if findings.proof else None
+    return [
+        Measure(label="Payback", value=findings.chosen.payback_years, unit="years"),
+        *([Measure(label="Proven lower bound", value=bound, unit="years")] if bound else []),
+        Measure(label="Engine", value=account.engine_kw, unit="kW electric"),
+        Measure(label="Extra investment", value=account.extra_investment, unit=currency),
+        Measure(label="Saving", value=account.saving, unit=f"{currency} a year"),
+        Measure(label="Overall efficiency", value=overall, unit="%"),
+        Measure(label="Primary energy saved", value=saved, unit="%"),
+    ]
+
+
+def _machines(findings: Findings) -> Listing:
+    rows = [
+        [machine.name, machine.source, round(machine.input_kw), round(machine.cooling_kw), round(machine.heating_kw)]
+        for machine in machines(findings.model, findings.chosen)
+    ]
+    return Listing(
+        title="Machines",
+        columns=["Machine", "Driven by", "Input (kW)", "Cooling (kW)", "Heating (kW)"],
+        rows=rows,
+        caption="In each month a machine either cools or heats.",
+    )
+
+
+def _cases(findings: Findings) -> Listing:
+    rows = [
+        [name, design.payback_years, *map(round, design.account[:3]), *_efficiencies_percent(findings, design)]
+        for name, design in findings.cases.items()
+    ]
+    sizes = ["Engine (kW)", "Absorbers (kW)", "Heat pumps (kW)"]
+    return Listing(
+        title="Cases",
+        columns=["Case", OBJECTIVE, *sizes, "Overall efficiency (%)", "Energy saved (%)"],
+        rows=rows,
+        caption="Under the rule, the engine follows the electric load and its exhaust heats first, then cools.",
+    )
+
+
+def _details(findings: Findings) -> dict[str, Any]:
+    model, proof = findings.model, findings.proof
+    cases = {
+        name: {
+            "payback_years": design.payback_years,
+            "engine_kw": design.account.engine_kw,
+            "investment": design.account.investment,
+            "running_cost": model.comparison_running_cost - design.account.saving,
+            "overall_efficiency": overall_efficiency(model, design),
+            "energy_saving_efficiency": energy_saving(model, design, findings.settings.grid.efficiency),
+        }
+        for name, design in findings.cases.items()
+    }
+    return {
+        "comparison": {"investment": model.comparison_investment, "running_cost": model.comparison_running_cost},
+        "cases": cases,
+        "hamiltonian_years": [trajectory.design.payback_years for trajectory in findings.trajectories],
+        "lower_bound_years": proof.lower_bound_years if proof else None,
+    }
+
+
+def _notes(findings: Findings, loads: Loads) -> Iterator[str]:
+    settings, model, account = findings.settings, findings.model, findings.chosen.account
+    peaks_kw = {
+        "cooling": (loads.column("cooling_kw").max(), model.cooling_kw.max()),
+        "heat": (loads.all_heat_kw().max(), model.heat_kw.max()),
+    }
+    for name, (highest_kw, designed_kw) in peaks_kw.items():
+        if highest_kw > NOTABLE_PEAK_RATIO * designed_kw:
+            yield (
+                f"Both plants are sized for monthly mean days, whose {name} load reaches {designed_kw:,.0f} kW. "
+                f"The highest hour is {highest_kw:,.0f} kW, so either needs reserve beyond these sizes."
+            )
+    sizes_kw = {"engine": account.engine_kw, "heat_pump": account.pump_kw}
+    for table, size_kw in sizes_kw.items():
+        if size_kw > getattr(settings, table).cost_straight_above_kw:
+            yield f"At {size_kw:,.0f} kW, the price under [{table}] is extrapolated. Fit it to quotations of this size."
+    proof = findings.proof
+    if proof and len(proof.best_scores) > settings.exact.max_nodes:
+        yield "The exact search stopped at exact.max_nodes. The best payback lies between the bound and this one."
