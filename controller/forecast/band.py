@@ -19,11 +19,13 @@ class ErrorSigns:
     def __init__(self, error_kw: Floats, profile_kw: Floats, typical_kw: float) -> None:
         known = (~np.isnan(error_kw)).astype(float)
         size_kw = np.abs(or_else(error_kw, 0.0))
+        guess_kw = FIRST_GUESS * profile_kw.mean()
         doubt = 24 / (24 + np.cumsum(known) ** 1.5)
 
         def recent(hours: float) -> Floats:
-            seen_kw = smoothed(size_kw, hours) / (smoothed(known, hours) + 1e-300)
-            return np.asarray(doubt * FIRST_GUESS * profile_kw.mean() + (1 - doubt) * seen_kw)
+            # After a long gap the first guess weighs in again.
+            seen_kw = (smoothed(size_kw, hours) + 1e-3 * guess_kw) / (smoothed(known, hours) + 1e-3)
+            return np.asarray(doubt * guess_kw + (1 - doubt) * seen_kw)
 
         self._lately_kw, self._this_week_kw = recent(6), recent(120)
         self._this_hour_kw = over_days(fading(len(error_kw) // 24, 10), np.abs(error_kw))
@@ -71,8 +73,8 @@ def fit_band(leads: list[int], signs: list[Floats], errors_kw: list[Floats], opt
 
 
 def _size_weights(signs: list[Floats], errors_kw: list[Floats]) -> Floats:
-    """A gamma regression of the errors' size. The weights sum to 1, so that the band scales with the load."""
-    from statsmodels.genmod.families import Gamma, links
+    """A log-linear (quasi-Poisson) regression of the errors' size. The weights sum to 1, so that the band scales with the load."""
+    from statsmodels.genmod.families import Poisson
     from statsmodels.genmod.generalized_linear_model import GLM
 
     usual = Band().weights
@@ -83,6 +85,6 @@ def _size_weights(signs: list[Floats], errors_kw: list[Floats]) -> Floats:
     size = np.clip(np.concatenate([one / one.mean() for one in sizes]), 0.02, 6.0)[::stride]
     rows = np.concatenate(signs)[::stride]
     terms = np.c_[np.ones(len(rows)), rows[:, 1:] - rows[:, :1]]
-    change = GLM(size, terms, family=Gamma(links.Log())).fit(maxiter=8, tol=1e-2, wls_method="pinv").params[1:]
+    change = GLM(size, terms, family=Poisson()).fit(maxiter=8, tol=1e-2, wls_method="pinv").params[1:]
     others = np.clip(usual[1:] + change, 0.0, 0.8)
     return np.r_[1 - others.sum(), others].astype(float)

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from controller.base.arrays import Floats, Ints
 from controller.forecast.readings import HOUR_S
 from controller.series.calendar import SiteCalendar
+from controller.series.zones import zone
 
 SUNDAY, HOLIDAY, SHUTDOWN = 6, 7, 8
 """Kinds of day. Those from 0 to 6 are the weekdays, Monday first."""
@@ -78,4 +79,4 @@ class Hours:
 def wall_seconds(times_s: Ints, timezone: str) -> Ints:
     """What the site's clock shows at each of these epoch seconds, counted in the same way."""
     times = pd.DatetimeIndex(times_s.astype("datetime64[s]"), tz="UTC")
-    return times.tz_convert(timezone).tz_localize(None).to_numpy().astype(np.int64)
+    return times.tz_convert(zone(timezone)).tz_localize(None).to_numpy().astype(np.int64)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from math import ceil, gcd
+from math import gcd
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,9 @@ import pandas as pd
 
 from controller.base.arrays import Floats, Ints
 from controller.forecast.days import DayKinds, Hours, wall_seconds
-from controller.forecast.hourly import HourlyModel, fit_model, forecast_slots, unfitted_model
-from controller.forecast.profiles import Record, or_else
+from controller.forecast.horizon import Horizon, forecast_parts, record_of
+from controller.forecast.hourly import HourlyModel, fit_model
 from controller.forecast.readings import DAY_S, HOUR_S, Readings, load_readings, temperature_readings
-from controller.forecast.within_hour import learn_within_hour
 from controller.series.calendar import SiteCalendar
 from controller.series.grid import SECOND_NS, nanoseconds, time_index
 
@@ -67,7 +66,7 @@ class Forecaster:
             days_known.append(readings.span_s.sum() / DAY_S)
             if len(readings.value):
                 hours = self._hours(int(readings.start_s[0]), last_edge_s, 0)
-                if model := fit_model(_record(readings, _outdoor(history, origin, last_edge_s), hours)):
+                if model := fit_model(record_of(readings, _outdoor(history, origin, last_edge_s), hours)):
                     models[column] = model
         # A short history grows fast, so its fit ages fast.
         interval = timedelta(days=max(1.0, min(days_known, default=0.0) / 8))
@@ -82,7 +81,7 @@ class Forecaster:
         origin_s = int(origin.timestamp())
         part_s = 60 * gcd(step_minutes, 60)
         parts_past = self._seconds_into_hour(origin_s) // part_s
-        horizon = _Horizon(origin_s, part_s, parts_past, steps * step_minutes * 60 // part_s)
+        horizon = Horizon(origin_s, part_s, parts_past, steps * step_minutes * 60 // part_s)
         outdoor = _outdoor(history, origin, horizon.hour_s + horizon.hours * HOUR_S)
         quantiles_kw = np.zeros((3, steps, len(columns)))
         method = dict.fromkeys(columns, NO_HISTORY)
@@ -90,7 +89,7 @@ class Forecaster:
             readings = load_readings(*_recent(history, column, origin), origin_s)
             if len(readings.value):
                 hours = self._hours(readings.start_of_last(PROFILE_DAYS * DAY_S), horizon.hour_s, horizon.hours)
-                parts_kw = _forecast_parts(readings, outdoor, hours, horizon, models.get(column))
+                parts_kw = forecast_parts(readings, outdoor, hours, horizon, models.get(column))
                 quantiles_kw[..., place] = parts_kw.reshape(3, steps, -1).mean(axis=2)
                 enough = RECENT_DAYS if readings.span_s.sum() >= DAY_S else LATEST_READINGS
                 method[column] = REGRESSION if column in models else enough
@@ -107,25 +106,6 @@ class Forecaster:
         return Hours.between(first_s, edge_s + hours_after * HOUR_S, self._timezone, self._day_kinds)
 
 
-class _Horizon(NamedTuple):
-    """The steps wanted, cut into parts that divide both a step and an hour."""
-
-    origin_s: int
-    part_s: int
-    parts_past: int
-    """The parts of the origin's hour that are over."""
-    parts: int
-
-    @property
-    def hour_s(self) -> int:
-        return self.origin_s - self.parts_past * self.part_s
-
-    @property
-    def hours(self) -> int:
-        """The hours that the parts touch, and one more to give the last its slope."""
-        return ceil((self.parts_past + self.parts) * self.part_s / HOUR_S) + 1
-
-
 def _recent(history: pd.DataFrame, column: str, origin: datetime) -> tuple[Ints, Floats]:
     if column not in history or history.empty:
         return np.zeros(0, dtype=np.int64), np.zeros(0)
@@ -136,51 +116,3 @@ def _recent(history: pd.DataFrame, column: str, origin: datetime) -> tuple[Ints,
 
 def _outdoor(history: pd.DataFrame, origin: datetime, until_s: int) -> Readings:
     return temperature_readings(*_recent(history, TEMPERATURE, origin), until_s)
-
-
-def _record(load: Readings, outdoor: Readings, hours: Hours) -> Record:
-    """Short gaps in the temperature are bridged. Long ones, and a missing weather forecast, repeat the day before."""
-    outdoor_c = hours.into_slots(outdoor.means(hours.edges_s))
-    known = np.flatnonzero(~np.isnan(outdoor_c))
-    if len(known):
-        slots = np.arange(len(outdoor_c))
-        bridged = np.interp(slots, known, outdoor_c[known])
-        gap_slots = np.r_[np.inf, np.diff(known), np.inf][np.searchsorted(known, slots)]
-        outdoor_c = np.where(gap_slots <= 6, bridged, outdoor_c)
-        outdoor_c = or_else(pd.DataFrame(outdoor_c.reshape(-1, 24)).ffill().to_numpy().ravel(), bridged)
-    return Record(hours.into_slots(load.means(hours.edges_s)), or_else(outdoor_c, 0.0), hours.day_kinds)
-
-
-def _forecast_parts(
-    readings: Readings, outdoor: Readings, hours: Hours, horizon: _Horizon, model: HourlyModel | None
-) -> Floats:
-    """p10, p50 and p90 as three rows, a value for each part of the horizon."""
-    per_hour = HOUR_S // horizon.part_s
-    record = _record(readings, outdoor, hours)
-    model = model or unfitted_model(record)
-    now = len(hours.slot) - horizon.hours
-    slot_now, end = int(hours.slot[now]), int(hours.slot[-1]) + 1
-    part_edges_s = np.arange(hours.edges_s[0], hours.edges_s[-1] + 1, horizon.part_s)
-    fine_kw = readings.where(readings.span_s < HOUR_S).means(part_edges_s).reshape(-1, per_hour)
-    within = learn_within_hour(hours.into_slots(fine_kw), hours.day_kinds)
-
-    # After a gap the forecast starts where the readings stopped, so that its band has widened by now.
-    known = np.flatnonzero(~np.isnan(record.load_kw[:slot_now]))
-    first = max(int(known[-1]) + 1, slot_now - 48) if len(known) else slot_now + 1
-    hourly_kw, offsets_kw = forecast_slots(model, record, first, end)
-    so_far_kw = readings.means(horizon.hour_s + horizon.part_s * np.arange(horizon.parts_past + 1))
-    misses_kw = so_far_kw - within.split(hourly_kw)[slot_now, : horizon.parts_past]
-    if (seen := np.count_nonzero(~np.isnan(misses_kw))) > 0:
-        trust = within.carry + (1 - within.carry) * seen / per_hour
-        record.load_kw[slot_now] = max(0.0, hourly_kw[slot_now] + trust * np.nanmean(misses_kw))
-        hourly_kw, _ = forecast_slots(model, record, slot_now + 1, end)
-
-    start = now * per_hour + horizon.parts_past
-    path_kw = within.split(hourly_kw)[hours.slot].ravel()
-    last_miss_kw = np.nan_to_num(fine_kw.ravel()[start - 1] - path_kw[start - 1])
-    p50 = np.maximum(
-        path_kw[start:][: horizon.parts] + last_miss_kw * within.carry ** np.arange(1, horizon.parts + 1), 0
-    )
-    band_slots = np.repeat(np.clip(hours.slot[now:], min(first, end - 1), None), per_hour)
-    below, above = np.hypot(offsets_kw[:, band_slots[horizon.parts_past :][: horizon.parts]], within.scatter * p50)
-    return np.array([np.maximum(p50 - below, 0.0), p50, p50 + above])

@@ -8,6 +8,7 @@ them, fixed weights stand in, so that a cold start takes the same path.
 """
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -30,6 +31,8 @@ FITTED_LEADS = [0, 1, 2, 4, 7, 11, 16, 23]
 """The weights change smoothly with the lead, so those between are interpolated."""
 WARM_UP_HOURS = 3 * 24
 FEWEST_HOURS = 10 * 24
+SPILL_HOURS = 2
+"""A day from within an hour spills over 24 slots. So few are not worth another day's pass."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class _DayAhead:
         weights = terms.usual_weights if weights is None else weights
         self.kw = np.maximum(terms.profile_kw + terms.corrections_kw @ weights, 0.0)
         self.error_kw = record.load_kw - self.kw
-        self._terms = terms
+        self._terms, self._typical_kw = terms, typical_kw
         self._error = error = or_else(self.error_kw, 0.0)
         self._over_3h, self._over_12h = smoothed(error, 3), smoothed(error, 12)
         usual_size = smoothed(np.abs(error), 100)
@@ -62,6 +65,9 @@ class _DayAhead:
         ).T
         pairs = [(error, self.kw), (self._over_3h, smoothed(self.kw, 3)), (self._over_12h, smoothed(self.kw, 12))]
         self._shares = np.clip([part / (whole + 0.1 * typical_kw + 1e-9) for part, whole in pairs], -1, 1).T
+
+    def error_signs(self) -> ErrorSigns:
+        return ErrorSigns(self.error_kw, self._terms.profile_kw, self._typical_kw)
 
     def lead_terms(self, last: Ints, target: Ints) -> Floats:
         """A row for each `target` slot, as seen from just after its `last` slot."""
@@ -113,7 +119,7 @@ def fit_model(record: Record) -> HourlyModel | None:
         terms.corrections_kw[rows], off_profile[rows], importance, terms.usual_weights, 0.03 + 15 / days
     )
     first = _DayAhead(record, terms, day_weights, habits.typical_kw)
-    error_signs = ErrorSigns(first.error_kw, terms.profile_kw, habits.typical_kw)
+    error_signs = first.error_signs()
     # Months in which the load is off would teach the band that there are no errors.
     in_use = smoothed(or_else(record.load_kw, 0.0), 24)[rows] > 1e-3 * habits.typical_kw
     weights, signs, errors_kw = [], [], []
@@ -146,20 +152,23 @@ def forecast_slots(model: HourlyModel, record: Record, first: int, end: int) -> 
     load_kw = record.load_kw.copy()
     load_kw[first:] = np.nan
     highest_kw = 2 * np.nanmax(load_kw)
-    error_signs = None
-    for start in range(first, end, 24):
-        so_far = record._replace(load_kw=load_kw)
-        terms = day_ahead_terms(so_far, model.habits)
-        day_ahead = _DayAhead(so_far, terms, model.day_weights, model.habits.typical_kw)
-        error_signs = error_signs or ErrorSigns(day_ahead.error_kw, terms.profile_kw, model.habits.typical_kw)
-        target = np.arange(start, min(start + 24, end))
+    record = record._replace(load_kw=load_kw)
+
+    def first_stage() -> _DayAhead:
+        return _DayAhead(record, day_ahead_terms(record, model.habits), model.day_weights, model.habits.typical_kw)
+
+    day_ahead = first_stage()
+    error_signs = day_ahead.error_signs()
+    for start, stop in pairwise([first, *range(first + 24, end - SPILL_HOURS, 24), end]):
+        if start > first:
+            day_ahead = first_stage()
+        target = np.arange(start, stop)
         lead_terms = day_ahead.lead_terms(np.full(len(target), start - 1), target)
         weights = _usual_lead_weights(lead_terms.shape[1]) if model.lead_weights is None else model.lead_weights
-        steered_kw = day_ahead.kw[target] + (lead_terms * weights[: len(target)]).sum(axis=1)
+        steered_kw = day_ahead.kw[target] + (lead_terms * weights[np.minimum(target - start, 23)]).sum(axis=1)
         load_kw[target] = np.clip(steered_kw, 0.0, highest_kw)
+    target = np.arange(first, end)
+    signs = error_signs.at(np.full(len(target), first - 1), target, load_kw[target])
     offsets_kw = np.zeros((2, len(load_kw)))
-    if error_signs:
-        target = np.arange(first, end)
-        signs = error_signs.at(np.full(len(target), first - 1), target, load_kw[target])
-        offsets_kw[:, target] = model.band.offsets_kw(signs, target - first)
+    offsets_kw[:, target] = model.band.offsets_kw(signs, target - first)
     return load_kw, offsets_kw

@@ -1,10 +1,10 @@
 """What earlier days say about an hour. Every term for an hour reads loads that are at least 24 hours older."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from controller.base.arrays import Floats, Ints
 from controller.forecast.days import HOLIDAY, SHUTDOWN, SUNDAY
@@ -109,8 +109,18 @@ def over_days(weights: Floats, values: Floats) -> Floats:
 
 
 def smoothed(values: Floats, hours: float) -> Floats:
-    """The exponentially weighted mean up to and including each slot."""
-    return pd.Series(values, copy=False).ewm(alpha=1 - np.exp(-1 / hours)).mean().to_numpy()
+    """The exponentially weighted mean up to and including each slot: each day's own part, plus what the last left."""
+    kept = np.exp(-1 / hours)
+    own = (values - values[0]).reshape(-1, 24) @ _within_day(hours)
+    left = np.convolve(own[:, -1], np.exp(-np.minimum(np.arange(len(own)) * 24 / hours, 200)))[: len(own) - 1]
+    own[1:] += np.outer(left, kept ** np.arange(1, 25))
+    return np.asarray(own.ravel() + values[0])
+
+
+@cache
+def _within_day(hours: float) -> Floats:
+    age = np.arange(24) - np.arange(24)[:, None]
+    return np.asarray(np.triu(np.exp(-np.abs(age) / hours)) * (1 - np.exp(-1 / hours)))
 
 
 def earlier(values: Floats, slots: int) -> Floats:

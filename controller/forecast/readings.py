@@ -105,8 +105,8 @@ def _spikes(rows: Readings) -> Bools:
 
 def _dropouts(rows: Readings) -> Bools:
     """Brief falls to almost nothing, in a load that is otherwise always there."""
-    floor_kw = np.quantile(rows.value, 0.02)
-    low = (rows.value < 0.1 * floor_kw) & (floor_kw > 0)
+    floor_kw, median_kw = np.quantile(rows.value, [0.02, 0.5])
+    low = (rows.value < 0.1 * floor_kw) & (floor_kw > 0.1 * median_kw)
     run = _runs(low)
     return np.asarray(low & ~_lasting(rows, run)[run])
 

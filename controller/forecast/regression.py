@@ -15,7 +15,7 @@ def fit_median(terms: Floats, target: Floats, importance: Floats, usual: Floats,
     """
     gap = target - terms @ usual
     small = 0.15 * np.abs(gap).mean()
-    if small == 0:
+    if small <= 1e-9 * np.abs(terms).max():
         return usual
     change = np.zeros(len(usual))
     for _ in range(ROUNDS):

@@ -1,0 +1,90 @@
+"""Forecast accuracy, coverage and speed on the trials of `data/forecast_baselines.csv`. Takes about a minute.
+
+python -m benchmarks.forecast [SHARED_PATH]
+"""
+
+import io
+import subprocess
+import sys
+import time
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from controller.forecast.forecaster import Forecaster
+from controller.series.grid import parse_time, regular
+from controller.series.reader import read_table
+
+ORIGINS = 175
+EVERY = timedelta(hours=25)
+CYCLES = 40
+
+
+def run_command(path: Path, timezone: str, first_origin: str, origins: int) -> tuple[pd.DataFrame, float]:
+    """The rows that `cogen forecast --csv` prints, and its seconds from start to end."""
+    last = parse_time(first_origin, timezone) + (origins - 1) * EVERY
+    options = ["--timezone", timezone, "--from", first_origin, "--to", last.isoformat(), "--every", "25h", "--csv"]
+    began = time.perf_counter()
+    printed = subprocess.run(
+        [sys.executable, "-m", "controller", "forecast", path, *options], capture_output=True, text=True, check=True
+    )
+    seconds = time.perf_counter() - began
+    rows = pd.read_csv(io.StringIO(printed.stdout))
+    return rows.set_index(pd.to_datetime(rows["time"], utc=True)), seconds
+
+
+def error_and_coverage(rows: pd.DataFrame, readings: pd.Series) -> tuple[float, float]:
+    """Scored as the baselines were: without readings that are negative or above five times the 99th percentile."""
+    actual = readings.where(readings.between(0, 5 * readings.quantile(0.99))).reindex(rows.index)
+    rows, actual = rows[actual.notna()], actual.dropna()
+    return (rows["p50"] - actual).abs().mean(), actual.between(rows["p10"], rows["p90"]).mean()
+
+
+def cycle_seconds(history: pd.DataFrame, timezone: str, first_origin: str, columns: list[str]) -> tuple[float, float]:
+    """A refit, and the slowest of a run of daemon cycles: 96 quarter-hours from all history in quarter-hours."""
+    history, origin = regular(history, 15, timezone), parse_time(first_origin, timezone)
+    forecaster = Forecaster(timezone)
+    forecaster.refit(history, origin, columns)  # The first pays for imports.
+    marks = [time.perf_counter()]
+    forecaster.refit(history, origin, columns)
+    for cycle in range(CYCLES):
+        marks.append(time.perf_counter())
+        forecaster.predict(history, origin + timedelta(minutes=15 * cycle), 15, 96, columns)
+    seconds = np.diff([*marks, time.perf_counter()])
+    return seconds[0], seconds[1:].max()
+
+
+def main(shared: Path) -> None:
+    accuracy, speed, coverages = [], [], []
+    for name, trials in pd.read_csv(shared / "data/forecast_baselines.csv").groupby("file", sort=False):
+        path, timezone, first = shared / "data" / name, trials["timezone"].iloc[0], trials["first_origin"].iloc[0]
+        history = read_table(path, timezone)
+        rows, seconds = run_command(path, timezone, first, ORIGINS)
+        _, one_seconds = run_command(path, timezone, first, 1)
+        site, ratios = name.split("_")[0], []
+        for trial in trials.itertuples():
+            error_kw, coverage = error_and_coverage(rows[rows["column"] == trial.column], history[trial.column])
+            ratios.append(error_kw / trial.mae_lightgbm)
+            coverages.append(coverage)
+            naive = error_kw / min(trial.mae_yesterday, trial.mae_last_week)
+            accuracy.append(
+                f"| {site} | {trial.column} | {error_kw:,.1f} | {ratios[-1]:.3f} | {naive:.3f} | {coverage:.1%} |"
+            )
+        refit_s, cycle_s = cycle_seconds(history, timezone, first, list(trials["column"]))
+        speed.append(
+            f"| {site} | {np.exp(np.log(ratios).mean()):.3f} | {seconds:.1f} | {seconds / one_seconds:.1f}"
+            f" | {refit_s:.2f} | {cycle_s:.3f} |"
+        )
+    print("| Site | Load | Mean error, kW | Over LightGBM | Over the better naive | In p10 to p90 |")
+    print("|---|---|--:|--:|--:|--:|", *accuracy, sep="\n")
+    print(f"\nMean coverage: {np.mean(coverages):.1%}\n")
+    print(
+        f"| Site | Over LightGBM, geometric mean | {ORIGINS} origins, s | Over one origin | Refit, s | Slowest cycle, s |"
+    )
+    print("|---|--:|--:|--:|--:|--:|", *speed, sep="\n")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1] if len(sys.argv) > 1 else "../shared"))
