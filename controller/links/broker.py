@@ -78,10 +78,15 @@ async def connected(
 
 async def subscribe(client: aiomqtt.Client, topics: list[str]) -> None:
     """Subscribe, and raise MqttError if the broker says no: aiomqtt only returns its codes."""
-    codes = await client.subscribe([(topic, 1) for topic in topics])
+    codes = await asyncio.shield(client.subscribe([(topic, 1) for topic in topics]))
     for topic, code in zip(topics, codes, strict=False):
         if getattr(code, "value", code) == SUBSCRIPTION_REFUSED:
             raise aiomqtt.MqttError(f"the subscription to {topic} was refused")
+
+
+async def publish(client: aiomqtt.Client, topic: str, payload: str, *, qos: int = 1, retain: bool = False) -> None:
+    # aiomqtt waits with `asyncio.wait_for`, which before Python 3.12 can swallow its caller's cancellation.
+    await asyncio.shield(client.publish(topic, payload, qos=qos, retain=retain))
 
 
 async def _enter(client: aiomqtt.Client) -> None:

@@ -1,0 +1,79 @@
+"""`cogen points`: the point list."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from controller.links.sheet import Sheet
+    from controller.plant.model import Plant
+
+BYTE_ORDER_MARK = "\ufeff"
+
+
+def command(
+    plant_file: Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")],
+    write: Annotated[
+        bool, typer.Option("--write", help="Save the list beside the plant file. Existing rows are never changed.")
+    ] = False,
+    csv: Annotated[bool, typer.Option("--csv", help="Print it as CSV, with every column.")] = False,
+) -> None:
+    """Print the point list: what the controller reads and writes, and where. Edit the saved list to fit your DCS."""
+    from controller.base.files import write_atomically
+    from controller.links.gaps import gaps_in
+    from controller.links.generate import add_missing_rows
+    from controller.links.point_list import checked_points, list_path, saved_sheet
+    from controller.plant.file import load_plant
+
+    plant = load_plant(plant_file)
+    path, sheet = list_path(plant), saved_sheet(plant)
+    is_first = not sheet.rows
+    added = add_missing_rows(sheet, plant)
+    points = checked_points(plant, sheet)
+    if write and added:
+        # Without the mark, spreadsheets take UTF-8 for the local code page.
+        text = sheet.text()
+        write_atomically(path.resolve(), text if text.isascii() else BYTE_ORDER_MARK + text)
+    if csv:
+        print(sheet.text(), end="")
+    else:
+        _print_table(plant, sheet, [] if is_first else added)
+    for remark in [*gaps_in(plant, points), _status(path, is_first, added, write)]:
+        print(remark, file=sys.stderr)
+
+
+def _status(path: Path, is_first: bool, added: list[str], write: bool) -> str:
+    if not added:
+        return f"{path} has a row for every point."
+    if is_first and write:
+        return f"Saved as {path}. From now on, no address moves unless you move it."
+    if is_first:
+        return "Not saved, so addresses move as the plant file changes. Save it with --write."
+    if write:
+        return f"Added the new rows to {path}. Agree on them with the DCS engineer before the next run."
+    return f"{path} lacks the new rows. Add them with --write."
+
+
+def _print_table(plant: "Plant", sheet: "Sheet", new: list[str]) -> None:
+    from controller.cli.columns import print_columns
+    from controller.links.generate import PLACE_COLUMN
+
+    kind = plant.link.kind
+    shown = ["device", "table", "address", "type", "bit"] if kind == "modbus" else ["topic", "path"]
+    shown += ["scale", "unit", "min", "max"]
+    records = [cells for _, cells in sheet.records(["point", "addressing", "word_order", *shown])]
+    shown = [column for column in shown if any(column in cells for cells in records)]
+    rows = []
+    for cells in records:
+        label = cells["point"] + " (new)" * (cells["point"] in new)
+        if PLACE_COLUMN[kind] in cells:
+            rows.append([label, *(plant.link.mqtt.expand(cells.get(column, "")) for column in shown)])
+        else:
+            rows.append([label, "-"])
+    print_columns(["point", *shown], rows)
+    print("\nA point marked - is not connected. --csv shows every column.")
+    for column in ("addressing", "word_order"):
+        if used := sorted({cells[column] for cells in records if column in cells}):
+            print(f"{column}: {', '.join(used)}")

@@ -1,0 +1,133 @@
+"""The values that a plant exchanges with its controller, before any has an address."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from controller.plant.model import OUTDOOR_COLUMN, Plant
+from controller.plant.state import METER_ERROR_SHARE
+
+Kind = Literal["flag", "count", "load", "energy", "power", "temperature"]
+
+DCS_HEARTBEAT = "dcs.heartbeat"
+PERMISSIVE = "dcs.permissive"
+REMOTE = "dcs.remote"
+HEARTBEAT_ECHO = "dcs.heartbeat_echo"
+HEARTBEAT = "controller.heartbeat"
+COMMIT = "controller.commit"
+EQUIPMENT_FIELDS = {
+    "units": ("running", "available", "remote", "load", "on_command", "load_command"),
+    "stores": ("level", "discharge_command"),
+    "supplies": ("power",),
+}
+
+HIGHEST_COUNT = 32767
+UNLIMITED_KW = 1e6
+PLAUSIBLE_OVERLOAD = 5
+"""A meter may show this many times what its bus can be fed with. More is a fault of the meter."""
+ZERO_DRIFT_SHARE = 0.02
+UNLIMITED_ZERO_DRIFT_KW = 100
+
+Range = tuple[float, float]
+ANY = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One value, in kW, kWh, °C, a load factor, a count, or 0 and 1."""
+
+    parts: tuple[str, ...]
+    kind: Kind
+    description: str
+    limits: Range = (0, 1)
+    """What a set-point may be, or a sound reading is."""
+    plausible: Range | None = None
+    """For a reading: what a meter may show, unless the point list says otherwise."""
+    written: bool = False
+    required: bool = False
+
+    @property
+    def name(self) -> str:
+        return ".".join(self.parts)
+
+    @property
+    def owner(self) -> tuple[str, ...]:
+        """The unit, store, supply or series that it belongs to, or else the side that sends it."""
+        return self.parts[:1] if self.parts[0] in ("dcs", "controller") else self.parts[:2]
+
+    @property
+    def is_setpoint(self) -> bool:
+        return self.written and self.kind != "count"
+
+
+def signals_of(plant: Plant) -> dict[str, Signal]:
+    """Every signal of the plant on its kind of link, by name."""
+    signals = list(_hand_over(plant))
+    for name in plant.units:
+        signals += _unit(plant, name)
+    for name in plant.stores:
+        signals += _store(plant, name)
+    for name, supply in plant.supplies.items():
+        _, most_kw = _meter_range(plant, [supply.bus])
+        signals.append(Signal(("supplies", name, "power"), "power", "Bought less sold", ANY, (-most_kw, most_kw)))
+    signals += _series(plant)
+    return {signal.name: signal for signal in signals}
+
+
+def _hand_over(plant: Plant) -> Iterator[Signal]:
+    counts = (0, HIGHEST_COUNT)
+    yield Signal(("dcs", "heartbeat"), "count", "Changes every few seconds", ANY, required=True)
+    yield Signal(("dcs", "permissive"), "flag", "Remote control is allowed")
+    yield Signal(("dcs", "remote"), "flag", "The DCS obeys the controller")
+    yield Signal(("controller", "heartbeat"), "count", "Counts up while the controller drives", counts, written=True)
+    if plant.link.kind == "modbus":
+        yield Signal(("controller", "commit"), "count", "When it changes take all set-points", counts, written=True)
+    else:
+        yield Signal(("dcs", "heartbeat_echo"), "count", "The controller heartbeat last received", counts)
+
+
+def _unit(plant: Plant, name: str) -> Iterator[Signal]:
+    unit = plant.units[name]
+    lowest, highest = unit.load[0], unit.load[-1]
+    yield Signal(("units", name, "running"), "flag", "The unit runs", required=True)
+    yield Signal(("units", name, "available"), "flag", "0 after a trip or a failed start")
+    yield Signal(("units", name, "remote"), "flag", "0 while the unit is held in local")
+    yield Signal(("units", name, "load"), "load", "Measured load", (0, highest), (-0.05, 1.5 * highest))
+    yield Signal(("units", name, "on_command"), "flag", "Stay enabled" if unit.follows else "Run", written=True)
+    if unit.takes_load_setpoint:
+        yield Signal(("units", name, "load_command"), "load", "Load while running", (lowest, highest), written=True)
+
+
+def _store(plant: Plant, name: str) -> Iterator[Signal]:
+    store = plant.stores[name]
+    error_kwh = METER_ERROR_SHARE * store.capacity_kwh
+    plausible = (-error_kwh, store.capacity_kwh + error_kwh)
+    yield Signal(
+        ("stores", name, "level"), "energy", "Stored energy", (0, store.capacity_kwh), plausible, required=True
+    )
+    in_one_step_kw = store.capacity_kwh * (1 + METER_ERROR_SHARE) * 60 / plant.planning.step_minutes
+    limits = (
+        -(in_one_step_kw / store.charge_efficiency if store.max_charge_kw is None else store.max_charge_kw),
+        in_one_step_kw if store.max_discharge_kw is None else store.max_discharge_kw,
+    )
+    yield Signal(("stores", name, "discharge_command"), "power", "Negative to charge", limits, written=True)
+
+
+def _series(plant: Plant) -> Iterator[Signal]:
+    for column in plant.load_columns:
+        buses = [name for name, bus in plant.buses.items() if bus.load == column]
+        description = f"Load on {' and '.join(buses)}" if buses else "Solar power available"
+        yield Signal(("series", column), "power", description, (0, math.inf), _meter_range(plant, buses))
+    yield Signal(("series", OUTDOOR_COLUMN), "temperature", "Outdoor temperature", ANY, (-60, 60))
+
+
+def _meter_range(plant: Plant, buses: list[str]) -> Range:
+    feed_kw = sum(max(unit.output.get(bus, (0,))) for unit in plant.units.values() for bus in buses)
+    for supply in plant.supplies.values():
+        if supply.bus in buses:
+            feed_kw += math.inf if supply.max_buy_kw is None else supply.max_buy_kw
+    feed_kw += sum(store.max_discharge_kw or 0 for store in plant.stores.values() if store.bus in buses)
+    if not 0 < feed_kw < math.inf or any(array.bus in buses for array in plant.solar.values()):
+        return -UNLIMITED_ZERO_DRIFT_KW, UNLIMITED_KW
+    return -math.ceil(ZERO_DRIFT_SHARE * feed_kw), math.ceil(PLAUSIBLE_OVERLOAD * feed_kw)

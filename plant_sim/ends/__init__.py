@@ -1,0 +1,1 @@
+"""The simulated DCS's ends of the links."""
