@@ -81,7 +81,7 @@ def main(shared: Path) -> None:
     print("|---|---|--:|--:|--:|--:|", *accuracy, sep="\n")
     print(f"\nMean coverage: {np.mean(coverages):.1%}\n")
     print(
-        f"| Site | Over LightGBM, geometric mean | {ORIGINS} origins, s | Over one origin | Refit, s | Slowest cycle, s |"
+        f"| Site | Geometric mean over LightGBM | {ORIGINS} origins, s | Over 1 origin | Refit, s | Slowest cycle, s |"
     )
     print("|---|--:|--:|--:|--:|--:|", *speed, sep="\n")
 

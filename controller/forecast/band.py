@@ -42,7 +42,7 @@ class ErrorSigns:
             np.abs(forecast_kw - self._profile_kw[target]),
             forecast_kw,
         ]
-        return np.log(np.array(signs_kw).T + 0.2 * week_kw[:, None])
+        return np.asarray(np.log(np.array(signs_kw).T + 0.2 * week_kw[:, None]))
 
 
 def _usual_reach() -> Floats:
@@ -87,4 +87,4 @@ def _size_weights(signs: list[Floats], errors_kw: list[Floats]) -> Floats:
     terms = np.c_[np.ones(len(rows)), rows[:, 1:] - rows[:, :1]]
     change = GLM(size, terms, family=Poisson()).fit(maxiter=8, tol=1e-2, wls_method="pinv").params[1:]
     others = np.clip(usual[1:] + change, 0.0, 0.8)
-    return np.r_[1 - others.sum(), others].astype(float)
+    return np.append(1 - others.sum(), others)

@@ -113,7 +113,7 @@ def _dropouts(rows: Readings) -> Bools:
 
 def _runs(values: Floats | Bools) -> Ints:
     """For each row, the number of its run of equal values."""
-    return np.r_[0, np.cumsum(values[1:] != values[:-1])].astype(np.int64)
+    return np.cumsum(np.append(False, values[1:] != values[:-1]))
 
 
 def _lasting(rows: Readings, run: Ints) -> Bools:
