@@ -23,6 +23,7 @@ FIRST_YEAR, LAST_YEAR = 1950, 2200
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
 _SECONDS |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86400, "day": 86400, "w": 604800, "week": 604800}
 _LONGEST_SECONDS = 100 * 366 * 86400
+_MOST_STEPS = 12_000_000
 _NEIGHBOURS = 100
 _LATE_ROW = 1.5
 """A row up to this many steps after the last is late, by a logger's jitter or a clock change, and leaves no gap."""
@@ -59,7 +60,12 @@ def parse_duration(text: str) -> timedelta:
 
 def nanoseconds(times: pd.Index) -> Ints:
     """Aware times as nanoseconds since 1970, whatever resolution they are kept in."""
-    return np.asarray(times.values, dtype="datetime64[ns]").view(np.int64)
+    return times.to_numpy(dtype="datetime64[ns]").view(np.int64)
+
+
+def wall_clock_ns(times: pd.Index, timezone: str) -> Ints:
+    """What the clock in `timezone` shows at aware times, as nanoseconds since it showed 1970."""
+    return nanoseconds(pd.DatetimeIndex(times).tz_convert(zone(timezone)).tz_localize(None))
 
 
 def time_index(times_ns: Ints) -> pd.DatetimeIndex:
@@ -126,7 +132,18 @@ def regular(frame: pd.DataFrame, step_minutes: float, timezone: str = "UTC") -> 
     offset = pd.Timestamp(times[0], tz="UTC").tz_convert(zone(timezone)).utcoffset() or timedelta()
     first = times[0] - (times[0] + int(offset.total_seconds()) * SECOND_NS) % step_ns
     end = times[-1] + row_lengths_ns(times[-_NEIGHBOURS:], step_ns)[-1]
-    return onto_grid(frame, pd.Timestamp(first, tz="UTC"), step_minutes, int(-((first - end) // step_ns)))
+    steps = int(-((first - end) // step_ns))
+    if steps > _MOST_STEPS:
+        span = f"{frame.index[0]:%Y-%m-%d} to {frame.index[-1]:%Y-%m-%d}"
+        raise InputError(f"the rows run from {span}, too far for steps of {step_minutes:g} minutes. Check those dates.")
+    return onto_grid(frame, pd.Timestamp(first, tz="UTC"), step_minutes, steps)
+
+
+def overlaid(earlier: pd.DataFrame, later: pd.DataFrame, timezone: str) -> pd.DataFrame:
+    """Two frames joined by time, on the finer of their steps. Where both have a value, `later` wins."""
+    step_minutes = min(step_of(earlier), step_of(later)) / timedelta(minutes=1)
+    below, above = (regular(frame, step_minutes, timezone) for frame in (earlier, later))
+    return above.combine_first(below)[list(dict.fromkeys([*below, *above]))].dropna(how="all")
 
 
 def _interval_means(starts: Ints, lengths: Ints, values: Floats, edges: Ints) -> Floats:

@@ -36,6 +36,8 @@ class Origin(NamedTuple):
     """Where a series came from."""
 
     headings: tuple[str, ...]
+    unit: str | None
+    """The unit in the file, if known."""
     conversions: tuple[str, ...]
 
 
@@ -133,7 +135,7 @@ def _find_table(sheets: list[Sheet], options: ReadOptions, timezone: str | None)
 
 def _no_times(sheet: Sheet, layout: Layout) -> NoTableError:
     return NoTableError(
-        f"{sheet.source}: no column holds dates and times; the first row of data is {', '.join(layout.body[0])[:60]!r}. "
+        f"{sheet.source}: no column holds dates and times; the first row is {', '.join(layout.body[0])[:60]!r}. "
         f"Add a `time` column with such as 2026-08-04 14:30, or use {flag('--time-column HEADING')} "
         f"and {flag('--time-format PATTERN')}."
     )
@@ -200,10 +202,10 @@ def _series(
     series, origins = {}, {}
     for name, (_, indexes, column) in picks.items():
         parts = []
-        for index in indexes:
+        units = [column.unit or _unit(body, index) for index in indexes]
+        for index, unit in zip(indexes, units, strict=True):
             uses[index] -= 1
             values = readings[index].copy() if uses[index] else readings.pop(index)
-            unit = column.unit or _unit(body, index)
             parts.append(convert(values, order.times_ns, unit, column.counter, timeline.stamped_at_end))
         total = parts[0].values if len(parts) == 1 else np.sum([part.values for part in parts], axis=0)
         conversions = list(dict.fromkeys(step for part in parts for step in part.steps))
@@ -211,7 +213,8 @@ def _series(
             total = total * column.scale + column.offset
             conversions.append(f"× {column.scale:g} {column.offset:+g}".removesuffix(" +0"))
         series[name] = total
-        origins[name] = Origin(tuple(body.layout.headings[at] or f"#{at + 1}" for at in indexes), tuple(conversions))
+        headings = tuple(body.layout.headings[index] or f"#{index + 1}" for index in indexes)
+        origins[name] = Origin(headings, units[0] if all(units) else None, tuple(conversions))
     return series, origins
 
 

@@ -106,7 +106,7 @@ class TimeWindow(Table):
 
 def _within_steps(times: pd.DatetimeIndex, windows: Sequence[TimeWindow]) -> list[pd.DatetimeIndex]:
     """Evenly spread instants in each step of a regular grid, enough that no window begins or ends between two."""
-    distances = np.unique(np.diff(times.values) / np.timedelta64(1, "m"))
+    distances = np.unique(np.diff(times.tz_convert(None).to_numpy()) / np.timedelta64(1, "m"))
     if len(distances) != 1 or distances[0] not in range(1, 61):
         return [times]
     step = int(distances[0])

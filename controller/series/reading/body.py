@@ -151,7 +151,8 @@ class Body:
         return column.finish(self._decimal_mark(column, heading))
 
     def _decimal_mark(self, column: NumberColumn, heading: str) -> str:
-        if column.first_in_doubt is None:
+        is_plain = self.sheet.separator == "," and column.marks_in_doubt == {"."} and "," not in column.marks_seen
+        if column.first_in_doubt is None or (is_plain and "," not in self._marks_in_file()):
             return "."
         if mark := column.own_mark():
             return mark
@@ -165,12 +166,13 @@ class Body:
         line, text = column.first_in_doubt
         raise InputError(
             f"{self.sheet.source}: line {line}, column {heading!r}: {text.strip()!r} may have a decimal or a thousands "
-            f"mark, and the other rows do not tell. Settle it with {flag('--decimal point')} or {flag('--decimal comma')}."
+            f"mark, and the other rows do not tell. "
+            f"Settle it with {flag('--decimal point')} or {flag('--decimal comma')}."
         )
 
     def _marks_in_file(self) -> set[str]:
         """The decimal marks that the columns show, with those left unread judged by their first rows."""
-        marks = {column.own_mark() for column in self.columns.values()}
+        marks = {column.own_mark() for column in self.columns.values() if column.marks_seen and not column.is_text}
         for index in set(range(len(self.layout.headings))) - set(self.columns):
             sample = NumberColumn()
             sample.add([cell_at(cells, index) for cells in self.layout.body], np.arange(len(self.layout.body)))

@@ -37,6 +37,7 @@ def with_suffix(stem: str, unit: str | None) -> str:
 
 def parse_heading(text: str) -> Heading:
     """`Heat [MW]` and `heat_mw` both have the stem `heat` and the unit MW."""
+    text = " - ".join(dict.fromkeys(text.split(" - ")))
     name = plain_name(text)
     for found in _BRACKETS.finditer(text):
         if unit := unit_in_context(found[1].strip(), name):

@@ -37,9 +37,10 @@ class RowOrder:
         if readings.any() and self._body.options.skipped_hour == "refuse":
             timezone = str(self._timeline.timezone)
             winter = min((datetime(2024, month, 1, tzinfo=zone(timezone)) for month in (1, 7)), key=_offset_seconds)
+            fixed = flag(f"--file-timezone={winter.isoformat()[-6:]}")
             raise InputError(
                 f"{self._body.quote(int(readings.argmax()))} does not exist in {timezone}: the clock skips it. If the "
-                f"logger keeps one offset all year, give that, as in {flag(f'--file-timezone {winter.isoformat()[-6:]}')}. "
+                f"logger keeps one offset all year, give that, as in {fixed}. "
                 f"If it follows the clock and fills the hour in, use {flag('--skipped-hour drop')}."
             )
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from controller.base.arrays import Bools, Ints
 from controller.base.errors import InputError
-from controller.series.grid import DAY_NS, MINUTE_NS, SECOND_NS, row_lengths_ns, usual_step_ns
+from controller.series.grid import DAY_NS, MINUTE_NS, SECOND_NS, nanoseconds, row_lengths_ns, usual_step_ns
 from controller.series.reading.body import Body
 from controller.series.reading.sheet import cell_at, flag
 from controller.series.reading.stamps import DAY_SECONDS, NO_OFFSET, Stamps, resolve_days
@@ -86,7 +86,7 @@ def _starts(wall: Ints, offsets: Stamps, timezone: str | None, at_end: bool, mid
         ways.append(_instants(wall - step, offsets, timezone))
     if timezone is not None and midnights is not None:
         day_starts = pd.DatetimeIndex(midnights).tz_localize(zone(timezone), np.ones(len(wall), bool), "shift_forward")
-        ways.append(day_starts.values.view(np.int64) + (wall - midnights) - step * at_end)
+        ways.append(nanoseconds(day_starts) + (wall - midnights) - step * at_end)
     return min(ways, key=lambda starts: np.count_nonzero(np.diff(starts) != step))
 
 
@@ -115,7 +115,7 @@ def _instants(wall: Ints, offsets: Stamps, timezone: str | None) -> Ints:
 
 def _localized(wall: Ints, timezone: str, first_pass: bool) -> Ints:
     times = pd.DatetimeIndex(wall.view("datetime64[ns]"))
-    return times.tz_localize(zone(timezone), np.full(len(wall), first_pass), "NaT").values.view(np.int64)
+    return nanoseconds(times.tz_localize(zone(timezone), np.full(len(wall), first_pass), "NaT"))
 
 
 def _from_wall_clock(wall: Ints, timezone: str) -> Ints:

@@ -31,7 +31,7 @@ MONTHS = {
     if name[:length] != "jui"
 }
 FILLERS = {name[:length] for name in _WEEKDAY_NAMES.split() for length in range(2, len(name) + 1)}
-FILLERS |= {"t", "h", "hr", "hrs", "uhr", "at", "um", "à", "of", "de", "st", "nd", "rd", "th", "er", "г"}
+FILLERS |= {"t", "h", "hr", "hrs", "uhr", "at", "um", "à", "of", "de", "st", "nd", "rd", "th", "er"}
 FILLERS |= set("年月日時时分秒火水木金土년월일시분초화수목금토")
 MORNING = {"am", "午前", "上午", "오전"}
 AFTERNOON = {"pm", "午後", "下午", "오후"}
@@ -72,7 +72,8 @@ _END = re.compile(
 )
 _START = re.compile(r"start|begin|(^|_)(from|von|début|debut)(_|$)")
 _NO_VALUE = re.compile(
-    r"[\W_]*|#.*|err:\d+|\[-\d+\].*|[+-]?nan|n[./ ]?[aevd]\.?|nat|null|nil|none|missing|no ?(data|value)|bad.*|k\.? ?a\.?"
+    r"[\W_]*|#.*|err:\d+|\[-\d+\].*|[+-]?nan|n[./ ]?[aevd]\.?|nat|null|nil|none|missing"
+    r"|no ?(data|value)|bad.*|k\.? ?a\.?"
 )
 
 
