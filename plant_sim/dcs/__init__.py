@@ -1,0 +1,1 @@
+"""The plant's control system: hand-over, sequencing, balancing and local control."""

@@ -1,0 +1,1 @@
+"""What the site asks of the plant: replayed or generated loads, prices and weather."""

@@ -1,0 +1,1 @@
+"""The plant itself: machines, tanks, meters and the bill."""
