@@ -5,7 +5,7 @@ from typing import cast
 from controller.links import signals
 from controller.links.modbus import write_requests
 from controller.links.point_list import ModbusPoints, MqttPoints
-from controller.plant.model import OUTDOOR_COLUMN, Plant
+from controller.plant.model import Plant
 
 _WITHOUT = {
     signals.HEARTBEAT: "nothing can be written, so only advisory mode works",
@@ -41,7 +41,7 @@ def gaps_in(plant: Plant, points: ModbusPoints | MqttPoints) -> list[str]:
 def _effect(plant: Plant, signal: signals.Signal) -> str | None:
     group = signal.parts[0]
     if group == "series":
-        return None if signal.parts[1] == OUTDOOR_COLUMN else "that load is known only from imported history or a feed"
+        return "values come only from imports and feeds" if signal.parts[1] in plant.columns else None
     if group == "supplies":
         return "the billing period's peak is not measured" if plant.supplies[signal.parts[1]].peak_price else None
     return _WITHOUT.get(signal.name) or _WITHOUT_FIELD.get(signal.parts[-1])

@@ -10,7 +10,7 @@ from controller.links.json_path import spell_path
 from controller.links.rows import DATA_TYPES, ModbusRow, address_of
 from controller.links.sheet import Sheet
 from controller.links.signals import DCS_HEARTBEAT, HEARTBEAT, Signal, signals_of
-from controller.plant.model import OUTDOOR_COLUMN, Plant
+from controller.plant.model import Plant
 
 _SCALING = ["scale", "offset", "unit", "min", "max", "sentinels", "true_when"]
 _REGISTER = ["device", "table", "address", "addressing", "type", "bit", "word_order", "byte_order"]
@@ -20,7 +20,13 @@ HEADINGS = {
 }
 PLACE_COLUMN = {"modbus": "address", "mqtt": "topic"}
 """The column that is blank in the row of a point that is not connected."""
-_UNITS = {"load": ("%", 100), "energy": ("kWh", 1), "power": ("kW", 1), "temperature": ("degC", 1)}
+_UNITS = {
+    "load": ("%", 100),
+    "energy": ("kWh", 1),
+    "power": ("kW", 1),
+    "temperature": ("degC", 1),
+    "price": ("price/kWh", 1),
+}
 
 
 def add_missing_rows(sheet: Sheet, plant: Plant) -> list[str]:
@@ -36,12 +42,17 @@ def add_missing_rows(sheet: Sheet, plant: Plant) -> list[str]:
     registers = _FreeRegisters(records, plant.link.modbus.single_writes)
     missing = [signal for signal in signals if signal.name not in listed]
     for signal in missing:
-        wanted = signal.owner not in known_owners or signal.required
-        if signal.parts == ("series", OUTDOOR_COLUMN):
-            wanted = OUTDOOR_COLUMN in plant.columns
+        wanted = signal.required or (signal.owner not in known_owners and _is_usual(signal, plant))
         cells = _common_cells(signal) | (registers.cells(signal, wanted) if kind == "modbus" else _mqtt_cells(signal))
         sheet.append(cells if wanted else cells | {PLACE_COLUMN[kind]: ""})
     return [signal.name for signal in missing]
+
+
+def _is_usual(signal: Signal, plant: Plant) -> bool:
+    """Prices and weather are read from the DCS only if plans need them and no feed brings them."""
+    if signal.kind in ("price", "temperature"):
+        return signal.parts[1] in plant.columns and not plant.feeds
+    return True
 
 
 def _common_cells(signal: Signal) -> dict[str, str]:

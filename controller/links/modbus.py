@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -49,6 +50,8 @@ class ModbusLink:
         self._one_command = asyncio.Lock()
         self._silent_until_s: dict[int, float] = {}
         self._half_applied = False
+        self._before_failure: dict[str, float] = {}
+        """What a failed command overwrote. It is put back where the next command has nothing to say."""
 
     async def connect(self) -> None:
         await self._wire.connect()
@@ -89,17 +92,21 @@ class ModbusLink:
         """Write what differs from what the DCS holds, read it back, and only then commit it."""
         raws = encode_command(self._plant, self._points, command)
         async with self._one_command:
+            raws = self._before_failure | raws
             held = await self._read_points(self._setpoints)
             wanted = dict(held)
             changed = [self._points[name] for name, raw in raws.items() if not _holds(self._points[name], raw, held)]
             for point in changed:
                 pack(point.row, raws[point.name], wanted)
+                if math.isfinite(before := unpack(point.row, held)):
+                    self._before_failure.setdefault(point.name, before)
             refuse_expired(command, self._clock)
             await self._send(changed, wanted)
             await self._read_back({point.name: raws[point.name] for point in changed})
             self._half_applied = False
             if COMMIT in self._points:
                 await self._commit(command)
+            self._before_failure.clear()
 
     async def _send(self, changed: list[Point[ModbusRow]], wanted: Image) -> None:
         staged = COMMIT in self._points

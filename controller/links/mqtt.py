@@ -168,9 +168,15 @@ class MqttLink:
 
     async def _publish(self, topic: str, payload: str, qos: int = 1, retain: bool = False) -> None:
         topic = self._settings.expand(topic)
+        client = self._live_client()
+        sending = asyncio.create_task(client.publish(topic, payload, qos=qos, retain=retain))
+        sending.add_done_callback(lambda _: self._news.set())
         try:
-            await publish(self._live_client(), topic, payload, qos=qos, retain=retain)
-        except aiomqtt.MqttError as error:
+            if await self._until(sending.done, self._timeout_s) and sending.exception() is None:
+                return
+        finally:
+            sending.cancel()
+        if self._client is client:
             # The client would go on trying to deliver it, long after its sender has been told that it failed.
             await self.close()
-            raise LinkError(f"The broker at {self._plant.link.endpoint} did not take {topic}: {error}.") from None
+        raise LinkError(f"The broker at {self._plant.link.endpoint} did not take a message on {topic}.")

@@ -15,6 +15,13 @@ from controller.series.units import quantity_of, to_plain
 
 AnyRow = TypeVar("AnyRow", bound=Row)
 
+USUAL_UNITS = {
+    "load": "%, fraction or kW",
+    "energy": "kWh or %",
+    "power": "kW or tons",
+    "temperature": "°C or °F",
+    "price": "EUR/MWh or ct/kWh",
+}
 ROUNDING_SHARE = 0.001
 """A set-point this far outside its limits, as a share of them, is a rounding error and is taken as the limit."""
 
@@ -162,8 +169,7 @@ def _conversion(plant: Plant, signal: Signal, unit: str | None) -> Conversion:
     if signal.kind == "flag" or signal.kind == "count":
         return Conversion()
     if unit is None:
-        usual = {"load": "%, fraction or kW", "energy": "kWh or %", "power": "kW or tons", "temperature": "°C or °F"}
-        raise ValueError(f"give its unit, such as {usual[signal.kind]}")
+        raise ValueError(f"give its unit, such as {USUAL_UNITS[signal.kind]}")
     if signal.kind == "load":
         if quantity_of(unit) == "power":
             return _by_curve(plant, signal.parts[1], to_plain(unit, "power")[0])

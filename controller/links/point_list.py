@@ -8,7 +8,7 @@ from pathlib import Path
 from controller.base.errors import InputError
 from controller.base.schema import MOST_ERRORS_SHOWN, did_you_mean, validated
 from controller.links.generate import HEADINGS, PLACE_COLUMN, add_missing_rows
-from controller.links.json_path import collide
+from controller.links.json_path import collide, parse_path
 from controller.links.messages import ENVELOPE_KEYS
 from controller.links.point import AnyRow, Point, make_point
 from controller.links.registers import Cell, cells_of
@@ -38,11 +38,13 @@ def saved_sheet(plant: Plant) -> Sheet:
     if not (text := read_text(path)).strip():
         return Sheet(str(path), list(HEADINGS[kind]))
     sheet = parse_sheet(text, str(path))
-    if PLACE_COLUMN[kind] not in sheet.columns:
-        raise InputError(
-            f"{path}: a point list for {kind} needs the column {PLACE_COLUMN[kind]!r}. "
-            "Add it, or check `kind` and `points` under [link] in the plant file."
-        )
+    # Under any other heading, every scale would silently count as 1.
+    for column in (PLACE_COLUMN[kind], "scale"):
+        if column not in sheet.columns:
+            raise InputError(
+                f"{path}: a point list for {kind} needs the column {column!r}. "
+                "Add it, or check `kind` and `points` under [link] in the plant file."
+            )
     sheet.check_columns(list((ModbusRow if kind == "modbus" else MqttRow).model_fields))
     return sheet
 
@@ -64,6 +66,10 @@ def modbus_points(plant: Plant, sheet: Sheet | None = None) -> ModbusPoints:
 
 
 def mqtt_points(plant: Plant, sheet: Sheet | None = None) -> MqttPoints:
+    try:
+        parse_path(plant.link.mqtt.time_path or "")
+    except ValueError as error:
+        raise InputError(f"link.mqtt.time_path in the plant file: {error}") from None
     return _read_points(plant, sheet or sheet_in_use(plant), MqttRow, _topic_faults)
 
 
@@ -153,6 +159,9 @@ def _topic_faults(plant: Plant, points: list[Point[MqttRow]]) -> Iterator[tuple[
             yield point.name, f"a command is one message, so use the topic of {setpoints[0].name}"
         if any(collide(point.row.keys, (key,)) for key in ENVELOPE_KEYS):
             yield point.name, f"a command is an object with {', '.join(ENVELOPE_KEYS)}; give a path beside those"
+    for point in points:
+        if settings.time_path and not point.signal.written and collide(point.row.keys, parse_path(settings.time_path)):
+            yield point.name, "its path leaves no room for link.mqtt.time_path in the message; mend one of them"
     for topic, sharers in by_topic.items():
         if topic in settings.own_topics:
             yield sharers[0].name, f"{topic} has another use under [link.mqtt]; choose a different topic"

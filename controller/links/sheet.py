@@ -28,7 +28,7 @@ class Sheet:
         return [_column(heading) for heading in self.headings]
 
     def check_columns(self, known: list[str]) -> None:
-        """A column of the user's own is welcome, but a misspelt `scale` would silently count as 1."""
+        """A column of the user's own is welcome, but a misspelt `offset` would silently count as 0."""
         absent = [name for name in known if name not in self.columns]
         for heading, column in zip(self.headings, self.columns, strict=True):
             if column in known and self.columns.count(column) > 1:
@@ -36,7 +36,9 @@ class Sheet:
             meant = get_close_matches(column, absent, n=1, cutoff=0.75)
             meant += [name for name in absent if column.startswith(name)]
             if column not in known and meant:
-                raise InputError(f"{self.source}: the column {heading!r} is unknown: did you mean {meant[0]!r}?")
+                raise InputError(
+                    f"{self.source}: the column {heading!r} is unknown: did you mean {meant[0]!r}? If not, rename it."
+                )
 
     def records(self, known: list[str]) -> Iterator[tuple[int, dict[str, str]]]:
         """Each point's row number in a spreadsheet, and its filled cells by column."""

@@ -8,7 +8,7 @@ from typing import Literal
 from controller.plant.model import OUTDOOR_COLUMN, Plant
 from controller.plant.state import METER_ERROR_SHARE
 
-Kind = Literal["flag", "count", "load", "energy", "power", "temperature"]
+Kind = Literal["flag", "count", "load", "energy", "power", "temperature", "price"]
 
 DCS_HEARTBEAT = "dcs.heartbeat"
 PERMISSIVE = "dcs.permissive"
@@ -24,6 +24,8 @@ EQUIPMENT_FIELDS = {
 
 HIGHEST_COUNT = 32767
 UNLIMITED_KW = 1e6
+HIGHEST_PRICE = 1e4
+"""Per kWh, and high enough for any currency."""
 PLAUSIBLE_OVERLOAD = 5
 """A meter may show this many times what its bus can be fed with. More is a fault of the meter."""
 ZERO_DRIFT_SHARE = 0.02
@@ -35,7 +37,7 @@ ANY = (-math.inf, math.inf)
 
 @dataclass(frozen=True)
 class Signal:
-    """One value, in kW, kWh, °C, a load factor, a count, or 0 and 1."""
+    """One value, in kW, kWh, °C, money per kWh, a load factor, a count, or 0 and 1."""
 
     parts: tuple[str, ...]
     kind: Kind
@@ -115,10 +117,13 @@ def _store(plant: Plant, name: str) -> Iterator[Signal]:
 
 
 def _series(plant: Plant) -> Iterator[Signal]:
-    for column in plant.load_columns:
-        buses = [name for name, bus in plant.buses.items() if bus.load == column]
-        description = f"Load on {' and '.join(buses)}" if buses else "Solar power available"
-        yield Signal(("series", column), "power", description, (0, math.inf), _meter_range(plant, buses))
+    for column in plant.columns:
+        if column in plant.price_columns:
+            yield Signal(("series", column), "price", "The price now", ANY, (-HIGHEST_PRICE, HIGHEST_PRICE))
+        elif column != OUTDOOR_COLUMN:
+            buses = [name for name, bus in plant.buses.items() if bus.load == column]
+            description = f"Load on {' and '.join(buses)}" if buses else "Solar power available or capacity to spare"
+            yield Signal(("series", column), "power", description, (0, math.inf), _meter_range(plant, buses))
     yield Signal(("series", OUTDOOR_COLUMN), "temperature", "Outdoor temperature", ANY, (-60, 60))
 
 

@@ -25,7 +25,7 @@ from controller.plant.model import Plant
 TINY = 1e-6
 """A float with its words swapped is huge, or so near zero that it passes for a good reading."""
 HEARTBEAT_POLL_S = 0.25
-PLAIN_UNITS = {"load": "of full load", "energy": "kWh", "power": "kW", "temperature": "°C"}
+PLAIN_UNITS = {"load": "of full load", "energy": "kWh", "power": "kW", "temperature": "°C", "price": "per kWh"}
 SISTER_TABLE = {"input": "holding", "holding": "input", "coil": "discrete", "discrete": "coil"}
 
 

@@ -58,7 +58,7 @@ class MqttSettings(Table):
     """Where the controller says `online`, and `offline` when it leaves or through its will."""
     dcs_status_topic: Topic = "{prefix}/dcs/status"
     """Where the DCS may do the same. `offline` makes every reading stale at once."""
-    time_path: str | None = None
+    time_path: str | None = Field(None, min_length=1)
     """The JSON path of a message's own time. Given, a reading's age counts from that time, not from its arrival."""
 
     @model_validator(mode="after")

@@ -1,6 +1,7 @@
 """An MQTT broker for the simulator, on loopback only."""
 
 import asyncio
+import signal
 import socket
 
 from controller.base.errors import InputError
@@ -25,11 +26,19 @@ class EmbeddedBroker:
 
     async def start(self) -> None:
         try:
-            await asyncio.to_thread(self._broker.start, START_TIMEOUT_S)
+            await asyncio.to_thread(self._start_deaf_to_interrupts)
         except (OSError, RuntimeError) as error:
             raise InputError(
                 f"Cannot start a broker at {LOOPBACK}:{self.port} ({error}). Free the port, or set [link] port."
             ) from None
+
+    def _start_deaf_to_interrupts(self) -> None:
+        """Ctrl-C reaches the child too, but the broker must outlast its clients' goodbyes. It inherits this mask."""
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            self._broker.start(START_TIMEOUT_S)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
     async def stop(self) -> None:
         await asyncio.to_thread(self._broker.stop)

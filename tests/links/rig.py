@@ -104,11 +104,15 @@ def command(setpoints=SETPOINTS, lasts_s=600):
 
 
 def reaching(plant, end, **changes):
+    """The plant as a patient controller sees it."""
+    changes = {"timeout_seconds": 30, "stale_after_seconds": 30} | changes
     return plant.model_copy(update={"link": end.settings.model_copy(update=changes)})
 
 
 @asynccontextmanager
 async def serving(plant, **options):
+    # The end publishes often enough for this limit, which keeps the tests' waits short.
+    plant = plant.model_copy(update={"link": plant.link.model_copy(update={"stale_after_seconds": 0.2})})
     end = (ModbusEnd if plant.link.kind == "modbus" else MqttEnd)(plant, Dcs(), Clock(), **options)
     await end.start()
     try:

@@ -12,7 +12,7 @@ from tests.links.rig import SETPOINTS, command, in_loop, linked, make_plant, ser
 
 @pytest.fixture(params=["modbus", "mqtt"])
 def plant(request, tmp_path):
-    return make_plant(tmp_path, f'kind = "{request.param}"\ntimeout_seconds = 20\nstale_after_seconds = 20')
+    return make_plant(tmp_path, f'kind = "{request.param}"')
 
 
 async def faulty(link, name):

@@ -1,0 +1,300 @@
+"""Modbus over real sockets: an integrator's fixed map, an independent client, and devices that misbehave."""
+
+import asyncio
+import re
+import socket
+from dataclasses import replace
+
+import pytest
+
+from controller.base.clock import Clock
+from controller.base.errors import InputError
+from controller.links.factory import open_link
+from controller.links.protocol import LinkError, Setpoints, UnitReading, UnitSetpoint
+from controller.links.registers import Cell
+from tests.links.rig import (
+    FIXED_MAP,
+    KW_PER_TON,
+    RELEASE_1,
+    SETPOINTS,
+    command,
+    edit,
+    in_loop,
+    linked,
+    make_plant,
+    serving,
+    until,
+)
+
+WRITE_COILS, WRITE_REGISTERS = 15, 16
+COMMIT_CELL = Cell(1, "holding", 1)
+
+
+@pytest.fixture
+def plant(tmp_path):
+    return make_plant(tmp_path, points=RELEASE_1 / "points.csv")
+
+
+@pytest.fixture
+def fixed(tmp_path):
+    return make_plant(tmp_path, points=FIXED_MAP)
+
+
+@pytest.fixture
+def mbpoll(system_tool):
+    program = system_tool("mbpoll")
+
+    async def run(end, options, *values):
+        arguments = ["-1", "-o", "10", "-p", str(end.port), *options.split(), "127.0.0.1", *values]
+        process = await asyncio.create_subprocess_exec(program, *arguments, stdout=-1, stderr=-2)
+        output = (await process.communicate())[0].decode()
+        return [float(value) for value in re.findall(r"^\[\d+\]:\s+(\S+)", output, re.MULTILINE)] or output
+
+    return run
+
+
+def intercept(end, hook):
+    """Record each request as (device, function, address), and await `hook` with it before it is answered."""
+    requests, answer = [], end._answer
+
+    async def answer_after_hook(device, transaction, body):
+        requests.append((device, body[0], int.from_bytes(body[1:3])))
+        await hook(*requests[-1])
+        return await answer(device, transaction, body)
+
+    end._answer = answer_after_hook
+    return requests
+
+
+def break_at(end, wanted_function, wanted_address):
+    async def hang_up_once(_, function, address):
+        if requests.count((_, function, address)) == 1 and (function, address) == (wanted_function, wanted_address):
+            raise ConnectionError
+
+    requests = intercept(end, hang_up_once)
+
+
+@in_loop
+async def test_mbpoll_reads_the_setpoints_back(plant, mbpoll):
+    async with serving(plant) as end, linked(plant, end) as link:
+        await link.write(command())
+        assert await mbpoll(end, "-0 -t 4 -r 5") == [1]
+        assert await mbpoll(end, "-0 -B -t 4:float -r 3") == [75]
+        assert await mbpoll(end, "-0 -B -t 4:float -r 9") == [-250]
+        assert await mbpoll(end, "-0 -B -t 3:float -r 24 -c 2") == [812.5, 400]
+
+
+@in_loop
+async def test_a_fixed_map_holds_on_the_wire_what_its_manual_says(fixed, mbpoll):
+    async with serving(fixed) as end, linked(fixed, end) as link:
+        await link.write(command())
+        # mbpoll counts from 1 and takes the low word first, like this map.
+        assert await mbpoll(end, "-a 7 -t 4 -r 2 -c 3") == [0x0201, 3, 3125]
+        assert await mbpoll(end, "-a 7 -t 3 -r 11 -c 2") == [5000, 770]
+        assert await mbpoll(end, "-a 7 -t 3:float -r 13") == pytest.approx([200], abs=0.01)
+        assert await mbpoll(end, "-a 9 -t 3:int -r 101") == [812_500]
+        assert await mbpoll(end, "-a 7 -t 4 -r 111 -c 2") == [375, 50]
+        assert await mbpoll(end, "-a 7 -t 4:int -r 113") == [-7109]
+        assert await mbpoll(end, "-a 7 -t 0 -r 1 -c 2") == [1, 1]
+        reading = await link.read()
+    assert reading.faults == {}
+    assert reading.series == pytest.approx({"electricity_kw": 812.5, "cooling_kw": 703.4, "outdoor_c": 25})
+    assert reading.levels_kwh == pytest.approx({"tank": 1500})
+    assert reading.units["engine"] == UnitReading(running=True, load=0.625, available=True)
+    assert reading.units["boiler"] == UnitReading(running=True, remote=False)
+    assert end.dcs.accepted[-1].units == {name: SETPOINTS.units[name] for name in ("engine", "chiller")}
+    assert end.dcs.accepted[-1].discharge_kw == pytest.approx({"tank": -71.09 * KW_PER_TON})
+
+
+@in_loop
+async def test_the_simulator_refuses_what_a_careful_dcs_would(fixed, mbpoll):
+    async with serving(fixed) as end:
+        assert "Illegal data value" in await mbpoll(end, "-a 7 -t 4 -r 111", "501")
+        assert "Illegal data address" in await mbpoll(end, "-a 7 -t 4 -r 113", "5")
+        assert "Illegal data address" in await mbpoll(end, "-a 7 -t 4 -r 4", "5")
+        assert "Illegal data address" in await mbpoll(end, "-a 7 -t 4 -r 4 -c 2")
+        assert end.dcs.accepted == []
+
+
+@in_loop
+async def test_integer_sentinels_are_caught_before_scaling(fixed):
+    async with serving(fixed) as end, linked(fixed, end) as link:
+        end.faults.sentinels = {"electricity_kw", "outdoor_c", "tank", "dcs.permissive"}
+        reading = await link.read()
+        assert reading.faults["series.electricity_kw"] == "the DCS has no value for it (raw 2147483647)"
+        assert reading.faults["series.outdoor_c"] == "the DCS has no value for it (raw -32768)"
+        assert (list(reading.series), reading.levels_kwh) == (["cooling_kw"], {})
+        assert (reading.permissive, reading.remote) == (None, None)
+        end.faults.sentinels = set()
+        assert (await link.read()).faults == {}
+
+
+@in_loop
+async def test_only_changed_setpoints_wear_the_memory(plant):
+    async with serving(plant) as end, linked(plant, end) as link:
+        await link.write(command())
+        end.writes.clear()
+        await link.connect()
+        await link.write(command())
+        await link.write(command(replace(SETPOINTS, discharge_kw={"tank": 100})))
+    assert end.writes == {COMMIT_CELL: 2, Cell(1, "holding", 9): 1, Cell(1, "holding", 10): 1}
+
+
+@in_loop
+async def test_the_deadband_spares_small_changes_and_rounding_stays_within_limits(fixed):
+    async with serving(fixed) as end, linked(fixed, end) as link:
+        for load in (0.75, 0.755, 0.8):
+            await link.write(command(Setpoints({"engine": UnitSetpoint(True, load)})))
+        await link.write(command(Setpoints({"chiller": UnitSetpoint(True, 0.333)})))
+    assert end.writes[Cell(7, "holding", 110)] == 2
+    assert end.dcs.accepted[-1].units["chiller"].load == pytest.approx(0.34)
+
+
+@in_loop
+async def test_a_slow_write_is_sent_once_and_the_connection_is_closed(plant):
+    async def delay_writes(_, function, __):
+        if function == WRITE_REGISTERS:
+            await gave_up.wait()
+
+    gave_up = asyncio.Event()
+    async with serving(plant) as end, linked(plant, end, timeout_seconds=1) as link:
+        requests = intercept(end, delay_writes)
+        with pytest.raises(LinkError, match="did not answer a write"):
+            await link.beat(5)
+        gave_up.set()
+        await until(lambda: not end._connections)
+        with pytest.raises(LinkError, match="No connection"):
+            await link.read()
+    assert (requests, end.dcs.beats) == ([(1, WRITE_REGISTERS, 0)], [5])
+
+
+@in_loop
+async def test_the_slow_fault_outlasts_the_time_out_and_exceptions_fail_a_read(tmp_path):
+    plant = make_plant(tmp_path, "timeout_seconds = 2")
+    async with serving(plant) as end, linked(plant, end) as patient, linked(plant, end, timeout_seconds=0.3) as link:
+        end.faults.exceptions = True
+        with pytest.raises(LinkError, match=r"exception 4 \(device failure\)"):
+            await patient.read()
+        end.faults.exceptions, end.faults.slow = False, True
+        with pytest.raises(LinkError, match="did not answer"):
+            await link.read()
+        assert end.slow_delay_s > 2
+
+
+@in_loop
+async def test_a_setpoint_that_does_not_read_back_is_never_committed(plant):
+    async def forget_the_engines_load(*_):
+        end._image[Cell(1, "holding", 3)] = 0x4248
+
+    async with serving(plant) as end, linked(plant, end, timeout_seconds=2) as link:
+        intercept(end, forget_the_engines_load)
+        with pytest.raises(LinkError, match=r"engine\.load_command was set to 75 % but reads back as 50 %"):
+            await link.write(command())
+    assert (end.dcs.accepted, end.writes[COMMIT_CELL]) == ([], 0)
+
+
+@in_loop
+async def test_a_broken_command_is_not_applied_then_or_with_the_next(plant):
+    async with serving(plant) as end, linked(plant, end) as link:
+        break_at(end, WRITE_REGISTERS, 3)
+        with pytest.raises(LinkError, match="was lost"):
+            await link.write(command())
+        assert (end.dcs.accepted, end.writes[Cell(1, "holding", 9)]) == ([], 1)
+        await link.connect()
+        await link.write(command(Setpoints({"engine": UnitSetpoint(False)})))
+    assert end.dcs.accepted[0].discharge_kw == {"tank": 0}
+
+
+@in_loop
+async def test_without_a_commit_point_starts_go_last_and_half_a_command_stops_the_heartbeat(fixed):
+    async with serving(fixed) as end, linked(fixed, end) as link:
+        break_at(end, WRITE_COILS, 1)
+        with pytest.raises(LinkError):
+            await link.write(command())
+        assert [setpoints.units["chiller"].on for setpoints in end.dcs.accepted] == [False]
+        await link.connect()
+        await link.beat(1)
+        await link.write(command())
+        await link.beat(2)
+    assert end.dcs.beats == [2]
+
+
+@in_loop
+async def test_neighbouring_setpoints_without_a_commit_point_go_in_one_request(plant):
+    edit(plant.folder / "points.csv", {"controller.commit": None})
+    async with serving(plant) as end, linked(plant, end) as link:
+        await link.write(command())
+    assert end.dcs.accepted == [SETPOINTS]
+
+
+@in_loop
+async def test_command_bits_leave_the_rest_of_their_register_alone(plant):
+    word = {"address": "50", "type": "bit"}
+    bits = {"units.engine.on_command": word | {"bit": "0"}, "units.chiller.on_command": word | {"bit": "3"}}
+    edit(plant.folder / "points.csv", bits)
+    async with serving(plant) as end, linked(plant, end) as link:
+        end._image[Cell(1, "holding", 50)] = 0x8001
+        await link.write(command(Setpoints({"engine": UnitSetpoint(False), "chiller": UnitSetpoint(True, 0.5)})))
+    assert end._image[Cell(1, "holding", 50)] == 0x8008
+
+
+@in_loop
+async def test_an_on_off_only_site(plant):
+    analog = ["units.engine.load_command", "units.chiller.load_command", "stores.tank.discharge_command"]
+    edit(plant.folder / "points.csv", {name: {"address": ""} for name in analog})
+    async with serving(plant) as end, linked(plant, end) as link:
+        await link.write(command())
+    assert end.dcs.accepted == [Setpoints(dict.fromkeys(SETPOINTS.units, UnitSetpoint(True)))]
+
+
+@in_loop
+async def test_a_small_device_with_one_connection_and_single_writes(tmp_path):
+    plant = make_plant(tmp_path, "[link.modbus]\nmax_registers = 5\nsingle_writes = true")
+    async with serving(plant, most_connections=1) as end, linked(plant, end) as link:
+        reading, *_ = await asyncio.gather(link.read(), link.write(command()), link.beat(1), link.read())
+        assert len(end._connections) == 1
+    assert (reading.faults, end.dcs.accepted, end.dcs.beats) == ({}, [SETPOINTS], [1])
+
+
+@in_loop
+async def test_a_silent_meter_costs_only_its_own_points(fixed):
+    async def ignore_the_meter(device, *_):
+        if device == 9:
+            await asyncio.Event().wait()
+
+    async with serving(fixed) as end, linked(fixed, end, timeout_seconds=1) as link:
+        requests = intercept(end, ignore_the_meter)
+        for _ in range(2):
+            assert (await link.read()).faults == {"series.electricity_kw": "Device 9 does not answer."}
+        await link.write(command())
+    assert [device for device, *_ in requests].count(9) == 1
+
+
+@in_loop
+async def test_a_refused_block_costs_only_its_own_points(plant):
+    async with serving(plant) as end:
+        edit(plant.folder / "points.csv", {"series.heat_kw": {"address": "900"}})
+        async with linked(plant, end) as link:
+            reading = await link.read()
+    assert list(reading.faults) == ["series.heat_kw"]
+    assert "illegal address" in reading.faults["series.heat_kw"]
+
+
+@in_loop
+async def test_it_connects_after_a_failed_first_attempt(tmp_path):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        port = reserved.getsockname()[1]
+        plant = make_plant(tmp_path, f"port = {port}\ntimeout_seconds = 30")
+        link = open_link(plant, Clock())
+        with pytest.raises(LinkError, match=f"No connection to the DCS at 127.0.0.1:{port}"):
+            await link.connect()
+    async with serving(plant, port=port):
+        await link.connect()
+        assert (await link.read()).permissive
+        await link.close()
+
+
+def test_a_remote_dcs_is_never_addressed_by_a_generated_list(tmp_path):
+    with pytest.raises(InputError, match="needs a saved point list"):
+        open_link(make_plant(tmp_path, 'host = "dcs.invalid"'), Clock())
