@@ -9,6 +9,9 @@ from controller.plant.plan import Plan
 from controller.plant.problem import Problem
 from controller.service.records import Record
 
+LAST_PLAN = "last plan"
+"""The `planner` of a plan that is what was left of the one before, because planning failed."""
+
 
 class Band(Record):
     """One load's forecast, a value per step of the plan, before any operator's adjustment."""
@@ -33,6 +36,10 @@ class Decision:
     bare_problem: Problem | None = None
     """The problem before operators' overrides. It is not stored."""
     time_limit_s: float = 0.0
+
+    @property
+    def is_fallback(self) -> bool:
+        return self.plan.planner == LAST_PLAN
 
     def step_at(self, time: datetime) -> int | None:
         """The plan's step that holds `time`, if there is one."""

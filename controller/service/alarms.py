@@ -1,0 +1,89 @@
+"""Alarms: raised while a concern stands, cleared when it goes, and acknowledged by an operator."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable
+from datetime import datetime
+from typing import NamedTuple
+
+from controller.service.records import Alarm, Severity
+
+_HANDED_BACK = "Handed control back to the DCS"
+KINDS: dict[str, tuple[Severity, str]] = {
+    "link": ("critical", "Stopped its heartbeat, and takes over again when the link returns."),
+    "command": ("critical", "Stopped its heartbeat, and tries again."),
+    "permissive": ("warning", "Writes nothing, and takes over when the DCS permits."),
+    "not_accepted": ("warning", "Keeps its heartbeat going and its set-points up to date."),
+    "rival": ("critical", "Writes nothing until the other heartbeat has stopped."),
+    "trip": ("critical", "Planned again without the unit."),
+    "failed_start": ("critical", "Planned again without the unit."),
+    "ignored_command": ("critical", "Planned again around the unit as it is."),
+    "meter": ("warning", "Left the value out, and works from an estimate."),
+    "blind": ("critical", f"{_HANDED_BACK} until the reading returns."),
+    "planning": ("warning", "Follows the last plan, which still verifies against the measured state."),
+    "no_plan": ("critical", f"{_HANDED_BACK}, and tries again."),
+    "shortfall": ("warning", "Supplies as much as the plant can."),
+    "forecast": ("warning", "Forecasts with the last fitted model, or from recent days."),
+    "feed": ("warning", "Estimates the missing values from like days."),
+    "storage": ("critical", "Sends no command that it cannot record, so the DCS takes over until it can."),
+    "clock": ("critical", "Kept up and down times as they were, and plans from the measured state."),
+    "clock_leap": ("critical", f"{_HANDED_BACK} until this is acknowledged, or for an hour."),
+    "plant_file": ("warning", "Keeps running on the last good plant file."),
+}
+"""For each kind of alarm: its severity, and what the controller does."""
+
+logger = logging.getLogger(__name__)
+
+
+class Concern(NamedTuple):
+    """Something that is wrong now."""
+
+    kind: str
+    message: str
+    subject: str = ""
+
+
+class AlarmBoard:
+    """The active alarms. It works without the disk, whose failure is itself an alarm."""
+
+    def __init__(self, active: Iterable[Alarm], last_id: int, save: Callable[[Alarm], None], raised: Counter[str]):
+        self._active = {(alarm.kind, alarm.subject): alarm for alarm in active}
+        self._last_id = last_id
+        self._save = save
+        self._raised = raised
+
+    @property
+    def active(self) -> list[Alarm]:
+        return sorted(self._active.values(), key=lambda alarm: -alarm.id)
+
+    def update(self, concerns: Iterable[Concern], now: datetime, *, complete: bool) -> None:
+        """Raise what is new. Where the list is `complete`, also clear what is not in it."""
+        standing = {(concern.kind, concern.subject): concern for concern in concerns}
+        for key, concern in standing.items():
+            if key not in self._active:
+                self._raise(concern, now)
+            elif self._active[key].message != concern.message:
+                self._active[key] = self._active[key].model_copy(update={"message": concern.message})
+        for key in self._active.keys() - standing.keys() if complete else ():
+            alarm = self._active.pop(key).model_copy(update={"cleared_at": now})
+            logger.info("Cleared: %s", alarm.message, extra={"event": "alarm_cleared", "alarm": alarm.id})
+            self._save(alarm)
+
+    def note_acknowledged(self, alarm: Alarm) -> None:
+        """Keep the acknowledgement of `alarm`, which may have cleared in the meantime."""
+        key = (alarm.kind, alarm.subject)
+        if key in self._active and self._active[key].id == alarm.id:
+            self._active[key] = self._active[key].model_copy(
+                update={"acknowledged_at": alarm.acknowledged_at, "acknowledged_by": alarm.acknowledged_by}
+            )
+
+    def _raise(self, concern: Concern, now: datetime) -> None:
+        severity, action = KINDS[concern.kind]
+        self._last_id += 1
+        alarm = Alarm(id=self._last_id, severity=severity, action=action, raised_at=now, **concern._asdict())
+        self._active[concern.kind, concern.subject] = alarm
+        self._raised[concern.kind] += 1
+        fields = {"event": "alarm", "alarm": alarm.id, "kind": alarm.kind, "subject": alarm.subject}
+        level = logging.ERROR if severity == "critical" else logging.WARNING
+        logger.log(level, "%s %s", alarm.message, action, extra=fields)
+        self._save(alarm)

@@ -1,0 +1,107 @@
+"""The slow work beside the cycles: feeds, refits, imported history and retention. None of it holds a cycle up."""
+
+import asyncio
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from datetime import datetime
+
+import pandas as pd
+
+from controller.base.errors import InputError
+from controller.forecast.forecaster import MEMORY
+from controller.service.alarms import Concern
+from controller.service.archive import Archive
+from controller.service.driver import Driver, Surroundings
+from controller.service.feeds import Feeds
+from controller.service.steps import step_start
+from controller.service.store import DAY_S, IMPORTS
+from controller.service.threads import Worker
+
+SHORTEST_ROUND_REAL_S = 0.5
+REFIT_RETRY_S = 3600
+
+logger = logging.getLogger(__name__)
+
+
+def stored_series(archive: Archive, now: datetime) -> pd.DataFrame:
+    return archive.series(now - MEMORY, now + MEMORY)
+
+
+class Chores:
+    def __init__(self, driver: Driver, archive: Archive, surroundings: Surroundings, imports: str | None) -> None:
+        """`imports` is the count of imports that the driver's history has taken in."""
+        self._driver, self._core = driver, driver.core
+        self._archive = archive
+        self._around = surroundings
+        self._feeds = Feeds(self._core.plant, surroundings.clock)
+        self._feeds_revision = self._feeds.revision
+        self.imports = imports
+        self.history_is_outdated = False
+        self._refit_is_wanted = False
+        self._refit_failed_s = self._pruned_s = -math.inf
+        self._refit_concern: Concern | None = None
+        clock = surroundings.clock
+        self.round_s = max(clock.real_seconds(self._core.plant.control.poll_seconds), SHORTEST_ROUND_REAL_S)
+
+    def concerns(self) -> Iterator[Concern]:
+        if problems := self._feeds.problems():
+            yield Concern("feed", " ".join(problems))
+        if self._refit_concern:
+            yield self._refit_concern
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._feeds.run(), name="feeds")
+            tasks.create_task(self._refit_forever(), name="refit")
+            while True:
+                await asyncio.sleep(self.round_s)
+                self._take_feeds()
+                await self._take_imports()
+                await self._tidy()
+
+    def _take_feeds(self) -> None:
+        if self._feeds.revision != self._feeds_revision:
+            self._feeds_revision = self._feeds.revision
+            news = self._core.announce(self._feeds.frame(), self._around.now())
+            self._around.journal.note(lambda store: store.put_series(news))
+            self._driver.ask_for_plan("a feed has delivered")
+
+    async def _take_imports(self) -> None:
+        now, reader = self._around.now(), Worker("history")
+        with suppress(InputError):
+            imports = (await reader.run(self._archive.settings)).get(IMPORTS)
+            if imports != self.imports or self.history_is_outdated:
+                self._core.learn(await reader.run(lambda: stored_series(self._archive, now)))
+                self.imports, self.history_is_outdated, self._refit_is_wanted = imports, False, True
+                self._driver.ask_for_plan("the history has changed")
+
+    async def _tidy(self) -> None:
+        around, now = self._around, self._around.now()
+        if self._driver.clock_is_doubted:
+            return
+        if await around.orders.drop_expired(now):
+            self._driver.ask_for_plan("an override has expired")
+        if around.clock.monotonic() - self._pruned_s > DAY_S:
+            self._pruned_s = around.clock.monotonic()
+            around.journal.note(lambda store: store.prune(self._core.plant.control.retention, now))
+
+    async def _refit_forever(self) -> None:
+        while True:
+            now = self._around.now()
+            due = self._refit_is_wanted or self._core.forecaster.needs_refit(now)
+            if due and self._around.clock.monotonic() - self._refit_failed_s > REFIT_RETRY_S:
+                await self._refit(now)
+            await asyncio.sleep(self.round_s)
+
+    async def _refit(self, now: datetime) -> None:
+        core, self._refit_is_wanted = self._core, False
+        history, origin = core.history.frame, step_start(core.plant, now)
+        try:
+            await Worker("refit").run(lambda: core.forecaster.refit(history, origin, core.plant.load_columns))
+            self._refit_concern = None
+        except Exception as error:
+            logger.exception("The forecast could not be refitted.")
+            self._refit_failed_s = self._around.clock.monotonic()
+            self._refit_concern = Concern("forecast", f"The forecast could not be refitted: {error}.")

@@ -1,0 +1,297 @@
+"""The control cycle without sockets, disk or waiting: readings in, set-points out.
+
+The daemon and the backtest both run this. It is not thread-safe: only `refit`, and `decide` on a `Situation`, may run
+beside its other methods.
+"""
+
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+import pandas as pd
+from pydantic import TypeAdapter
+
+from controller.forecast.forecaster import Forecaster
+from controller.links.protocol import Reading, Setpoints, UnitReading
+from controller.plant.model import Plant
+from controller.plant.state import State, StoreState, SupplyState, UnitState
+from controller.service.alarms import Concern
+from controller.service.balance import level_after
+from controller.service.deciding import Effort, Forecasts, PlanningError, Situation, decide, follow_last_plan
+from controller.service.decision import Decision
+from controller.service.history import History
+from controller.service.ledger import Ledger, Peaks, StepRecord
+from controller.service.misses import MissWatch
+from controller.service.overrides import OverrideRequest
+from controller.service.screening import HOUR, MeterScreen
+from controller.service.setpoints import OutdatedPlanError, guarded_setpoints
+from controller.service.status import ForecastError
+from controller.service.steps import StepAverager, step_start
+from controller.service.unit_watch import MINUTE, UnitMemory, UnitWatch
+
+SWITCH_MARGIN_MINUTES = 1
+"""Added to each minimum time in planning. A switch is never seen at the instant of its command, so a run planned to
+last exactly its minimum could not be ended on time."""
+SHORTFALL_WORTH_AN_ALARM_KWH = 1.0
+
+
+@dataclass
+class Memory:
+    """What outlives a restart, or a change of the plant file."""
+
+    units: dict[str, UnitMemory] = field(default_factory=dict)
+    peaks: Peaks = field(default_factory=dict)
+
+    def to_json(self) -> str:
+        return _MEMORY.dump_json(self).decode()
+
+    @staticmethod
+    def from_json(text: str) -> "Memory":
+        return _MEMORY.validate_json(text)
+
+
+_MEMORY = TypeAdapter(Memory)
+
+
+class Core:
+    """`history` holds past rows, and `known` prices and weather of any time. `opening` is the state at the first
+    reading; without it or a `memory`, minimum times count from then.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        *,
+        history: pd.DataFrame | None = None,
+        known: pd.DataFrame | None = None,
+        opening: State | None = None,
+        forecaster: Forecasts | None = None,
+        memory: Memory | None = None,
+    ) -> None:
+        memory = memory or Memory()
+        self.plant = plant
+        self.forecaster = forecaster or Forecaster(plant.site.timezone, plant.calendar)
+        self.units = {name: UnitWatch(plant, name, memory.units.get(name)) for name in plant.units}
+        self.history = History(plant)
+        self.ledger = Ledger(plant, self.history, memory.peaks)
+        self.reading: Reading | None = None
+        """The last reading, screened. None while the plant is out of sight."""
+        self.setpoints = Setpoints()
+        self.decision: Decision | None = None
+        self.previous_decision: Decision | None = None
+        self.finished_steps: deque[StepRecord] = deque(maxlen=100)
+        self.blanked: deque[tuple[str, datetime, datetime]] = deque(maxlen=100)
+        """Stretches of a column that turned out to be from a frozen meter."""
+        self._planned_plant = _with_margins(plant)
+        self._last_planned: Decision | None = None
+        self._opening = opening
+        self._announced_loads = self.history.frame
+        self._screen = MeterScreen(plant)
+        self._averager = StepAverager(plant)
+        self._misses = MissWatch()
+        self._starts: Counter[str] = Counter()
+        self._levels_kwh: dict[str, float] = {}
+        self._level_read_at: dict[str, datetime] = {}
+        self._driving = False
+        if known is not None:
+            self.learn(known.drop(columns=plant.load_columns, errors="ignore"))
+        self.learn(self.history.frame if history is None else history)
+
+    @property
+    def memory(self) -> Memory:
+        return Memory({name: watch.memory for name, watch in self.units.items()}, self.ledger.peaks)
+
+    def learn(self, rows: pd.DataFrame) -> None:
+        self.history.merge(self.history.gridded(rows))
+        self._screen.learn_scales(self.history.frame)
+
+    def announce(self, delivered: pd.DataFrame, now: datetime) -> pd.DataFrame:
+        """Take in what feeds have delivered. The answer is the part that is worth storing."""
+        rows = self.history.gridded(delivered)
+        held = self.history.frame.reindex(rows.index, columns=rows.columns)
+        to_come = rows.index >= step_start(self.plant, now)
+        loads = [column for column in self.plant.load_columns if column in rows]
+        self._announced_loads = rows.loc[to_come, loads]
+        # A measurement is never replaced by what was foretold, and a foretold load is never taken for one.
+        news = rows.where(held.isna() | ((held != rows) & to_come[:, None])).drop(columns=loads).dropna(how="all")
+        self.history.merge(news)
+        return news
+
+    def observe(self, reading: Reading, *, driving: bool = True) -> list[str]:
+        """Take a reading in. The answer is the reasons, if any, to plan again at once."""
+        now, obeyed = reading.time, driving and reading.remote is not False
+        discharge_kw = self.setpoints.discharge_kw if obeyed else {}
+        hours = (now - self.reading.time) / HOUR if self.reading else 0.0
+        self.reading = reading = self._screen.screen(reading, discharge_kw)
+        self._driving = driving
+        if self._opening is not None:
+            self._open_with(self._opening, now)
+        for column, since in self._screen.newly_frozen.items():
+            self.blanked.append((column, step_start(self.plant, since), now))
+            self.history.blank(*self.blanked[-1])
+        for name, store in self.plant.stores.items():
+            if name in reading.levels_kwh:
+                self._levels_kwh[name], self._level_read_at[name] = reading.levels_kwh[name], now
+            elif name in self._levels_kwh:
+                level_kwh = level_after(store, self._levels_kwh[name], discharge_kw.get(name, 0.0), hours)
+                self._levels_kwh[name] = min(max(level_kwh, 0.0), store.capacity_kwh)
+        reasons = [reason for name in self.units if (reason := self._observe_unit(name, reading, obeyed))]
+        self.ledger.metered.update(reading.series)
+        if step := self._averager.add(now, self._sample(reading, obeyed)):
+            self.finished_steps.append(self.ledger.close(step, reading.levels_kwh, self._starts, self.decision))
+            self._starts.clear()
+            if step.start.hour == step.start.minute == 0:
+                self._screen.learn_scales(self.history.frame)
+        return reasons + self._misses.observe(reading, self.decision, obeyed)
+
+    def lose_sight(self) -> None:
+        """Readings have stopped, and the DCS may do anything until they are back."""
+        self.reading = None
+        for watch in self.units.values():
+            watch.lose_sight()
+
+    def shift(self, jump: timedelta) -> None:
+        """The clock has jumped. Elapsed times stay as they were; what is tied to the time of day is dropped."""
+        for watch in self.units.values():
+            watch.shift(jump)
+        self.lose_sight()
+        self._level_read_at = {name: time + jump for name, time in self._level_read_at.items()}
+        self._averager, self._screen = StepAverager(self.plant), MeterScreen(self.plant)
+        self._screen.learn_scales(self.history.frame)
+        self.decision = self._last_planned = None
+
+    def refit(self, now: datetime) -> None:
+        if self.forecaster.needs_refit(now):
+            self.forecaster.refit(self.history.frame, step_start(self.plant, now), self.plant.load_columns)
+
+    def situation(self, now: datetime, overrides: Sequence[OverrideRequest] = ()) -> Situation:
+        if self.reading is None:
+            raise PlanningError("there is no reading of the plant")
+        unknown = [f"the level of {name}" for name in self.plant.stores if name not in self._levels_kwh]
+        unknown += [f"the state of {name}" for name, watch in self.units.items() if watch.memory.seen_at is None]
+        if unknown:
+            raise PlanningError(f"{unknown[0]} has never been read; check its point")
+        state = State(
+            units={name: self._unit_state(name, now) for name in self.units},
+            stores={name: StoreState(level_kwh=level_kwh) for name, level_kwh in self._levels_kwh.items()},
+            supplies={name: SupplyState(peak_kw=self.ledger.peak_kw(name, now)) for name in self.plant.supplies},
+        )
+        return Situation(
+            plant=self._planned_plant,
+            now=now,
+            state=state,
+            history=self.history.frame,
+            present=self.reading.series,
+            missed=self._misses.lasting,
+            announced_loads=self._announced_loads,
+            overrides=tuple(overrides),
+            last=self._last_planned,
+        )
+
+    def adopt(self, decision: Decision) -> None:
+        self.previous_decision, self.decision = self.decision, decision
+        if not decision.is_fallback:
+            self._last_planned = decision
+            self.ledger.accuracy.note(decision)
+
+    def note_command(self, setpoints: Setpoints, now: datetime) -> None:
+        self.setpoints = setpoints
+        for name, setpoint in setpoints.units.items():
+            self.units[name].note_command(setpoint, now)
+
+    def cycle(
+        self, now: datetime, time_limit_s: float = 0.2, iterations: int | None = None, threads: int = 2, seed: int = 0
+    ) -> Setpoints:
+        """One whole cycle, for a caller that can wait and whose set-points always arrive."""
+        situation = self.situation(now)
+        try:
+            decision = decide(situation, self.forecaster, Effort(time_limit_s, iterations, threads, seed))
+        except PlanningError as error:
+            try:
+                decision = follow_last_plan(situation)
+            except PlanningError:
+                raise error from None
+        try:
+            setpoints = guarded_setpoints(decision, self.units, now)
+        except OutdatedPlanError as error:
+            raise PlanningError(str(error)) from None
+        self.adopt(decision)
+        self.note_command(setpoints, now)
+        return setpoints
+
+    def forecast_errors(self) -> dict[str, list[ForecastError]]:
+        return self.ledger.accuracy.summary()
+
+    def concerns(self) -> Iterator[Concern]:
+        for watch in self.units.values():
+            yield from watch.concerns()
+        for point, fault in self.reading.faults.items() if self.reading else ():
+            yield Concern("meter", f"{point} has no good value: {fault}.", point)
+        if self.decision:
+            yield from _shortfalls(self.decision)
+
+    def blind_spots(self) -> list[str]:
+        """Lost readings that cannot be estimated: that takes a plant under our control, and not for long."""
+        if (reading := self.reading) is None:
+            return []
+        lost = {f"The level of {name}": self._level_read_at.get(name) for name in self.plant.stores}
+        lost |= {f"The state of {name}": watch.memory.seen_at for name, watch in self.units.items()}
+        allowed = self.plant.control.blind_minutes * MINUTE * self._driving
+        return [what for what, read_at in lost.items() if read_at is None or reading.time - read_at > allowed]
+
+    def _open_with(self, opening: State, now: datetime) -> None:
+        for name, watch in self.units.items():
+            watch.open_with(opening.unit(name), now)
+        for name, supply in opening.supplies.items():
+            self.ledger.peaks[name] = {self.ledger.period(name, now)[0]: supply.peak_kw}
+        self._opening = None
+
+    def _observe_unit(self, name: str, reading: Reading, obeyed: bool) -> str | None:
+        watch = self.units[name]
+        was_off = watch.reading.running is False
+        reason = watch.observe(reading.units.get(name, UnitReading()), reading.time, obeyed)
+        self._starts[name] += was_off and bool(watch.reading.running)
+        return reason
+
+    def _unit_state(self, name: str, now: datetime) -> UnitState:
+        """A plan counts from the start of its step, but a switch in that step comes no sooner than now."""
+        state, unit = self.units[name].state(now), self._planned_plant.units[name]
+        if state.elapsed_minutes >= (unit.min_up_minutes if state.on else unit.min_down_minutes):
+            return state
+        into_step_minutes = (now - step_start(self.plant, now)) / MINUTE
+        return state.model_copy(update={"for_minutes": round(max(state.elapsed_minutes - into_step_minutes, 0), 2)})
+
+    def _sample(self, reading: Reading, obeyed: bool) -> dict[str, float]:
+        values = {column: value for column, value in reading.series.items() if column in self.history.columns}
+        values |= {f"supplies.{name}.net_kw": net_kw for name, net_kw in reading.supplies_kw.items()}
+        values["remote"] = obeyed
+        for name, watch in self.units.items():
+            if (running := watch.reading.running) is not None:
+                values[f"units.{name}.on"] = running
+                load = watch.reading.load if running else 0.0
+                if load is None and not self.plant.units[name].follows:
+                    load = (watch.memory.command_load if obeyed else None) or self.plant.units[name].load[-1]
+                if load is not None:
+                    values[f"units.{name}.load"] = load
+            if obeyed and watch.memory.command is not None:
+                values[f"units.{name}.command"] = watch.memory.command
+        return values
+
+
+def _with_margins(plant: Plant) -> Plant:
+    units = {}
+    for name, unit in plant.units.items():
+        times = {"min_up_minutes": unit.min_up_minutes, "min_down_minutes": unit.min_down_minutes}
+        units[name] = unit.model_copy(update={key: m + SWITCH_MARGIN_MINUTES for key, m in times.items() if m})
+    return plant.model_copy(update={"units": units})
+
+
+def _shortfalls(decision: Decision) -> Iterator[Concern]:
+    for name, bus in decision.plan.buses.items():
+        unmet_kwh = sum(bus.unmet_kw) * decision.problem.step_hours
+        if unmet_kwh >= SHORTFALL_WORTH_AN_ALARM_KWH:
+            first = decision.problem.local_times[next(step for step, kw in enumerate(bus.unmet_kw) if kw > 0)]
+            yield Concern(
+                "shortfall", f"The plan leaves {unmet_kwh:,.0f} kWh of {name} unmet, from {first:%H:%M}.", name
+            )
