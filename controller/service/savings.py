@@ -1,0 +1,37 @@
+"""An estimate of what a plan saves against rule-based running."""
+
+from controller.planning.rule_based import rule_based_plan
+from controller.plant.plan import Plan
+from controller.plant.problem import Problem
+from controller.service.records import Record
+from controller.service.what_if import Bill, Effect
+
+
+class Saving(Record):
+    """The plan against the rules over the same horizon, state and forecast. It is an estimate, not a measurement."""
+
+    hours: float
+    money: float
+    """Without penalties, and without the demand charge, which belongs to a whole billing period."""
+    percent: float | None
+    """Of the rules' cost, where that is positive."""
+    peak_money: float
+    """The demand charge that the plan avoids on top."""
+    rule_based_cost: float
+    caveat: str | None
+    """Where the rules serve the site less well, and so look cheaper than they are."""
+
+
+def estimate_saving(problem: Problem, plan: Plan) -> Saving:
+    planned, ruled = Bill.of(problem, plan), Bill.of(problem, rule_based_plan(problem))
+    rule_based_cost = ruled.money - ruled.peak
+    saved = rule_based_cost - (planned.money - planned.peak)
+    harms = Effect(before=planned, after=ruled).harms()
+    return Saving(
+        hours=problem.steps * problem.step_hours,
+        money=saved,
+        percent=100 * saved / rule_based_cost if rule_based_cost > 0 else None,
+        peak_money=ruled.peak - planned.peak,
+        rule_based_cost=rule_based_cost,
+        caveat=f"The rules would also {' and '.join(harms)}." if harms else None,
+    )

@@ -1,0 +1,162 @@
+"""Where the console's questions about the present plan are queued and their answers kept.
+
+Nothing is solved until somebody asks. Explanations hold one place in the worker's queue at a time, so an
+operator's preview waits for one solve at most.
+"""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from pydantic import AwareDatetime
+
+from controller.service.decision import Decision
+from controller.service.overrides import OverrideRequest, apply_overrides
+from controller.service.records import Record
+from controller.service.savings import Saving, estimate_saving
+from controller.service.what_if import Preview, preview, shortfall_sentences, step_time
+from controller.service.what_if_worker import WhatIfError, WhatIfWorker
+from controller.service.why import ComingSwitch, Reason, coming_switches, explain
+
+MOST_PREVIEWS_KEPT = 16
+
+logger = logging.getLogger(__name__)
+
+_SwitchKey = tuple[str, bool, datetime, datetime | None]
+
+
+class ExplainedSwitch(Record):
+    unit: str
+    on: bool
+    """True for a start."""
+    time: AwareDatetime
+    until: AwareDatetime | None
+    """The unit's next switch, or null if this one lasts to the horizon's end."""
+    why: str | None = None
+    """Null until it has been solved."""
+    extra_cost: float | None = None
+    """What leaving it out would cost, without penalties."""
+    as_of: AwareDatetime | None = None
+    """The plan that `why` was solved for: an earlier one's answer stands in until the present one's is ready."""
+
+
+class Insights(Record):
+    plan_time: AwareDatetime
+    complete: bool
+    """False while answers are being solved: ask again."""
+    saving: Saving | None
+    shortfalls: list[str]
+    """For each, the bus, hours, energy and binding limit; and each minimum time or order that gave way."""
+    switches: list[ExplainedSwitch]
+    switches_left_out: int
+
+
+@dataclass
+class _Answers:
+    """What is known, and wanted, about one decision."""
+
+    decision: Decision
+    switches: list[ComingSwitch]
+    wanted: list[ComingSwitch] = field(default_factory=list)
+    solved: set[ComingSwitch] = field(default_factory=set)
+    shortfalls: list[str] | None = None
+    previews: dict[str, Preview] = field(default_factory=dict)
+
+
+class WhatIfDesk:
+    """Call it on the event loop."""
+
+    def __init__(self) -> None:
+        self._worker = WhatIfWorker()
+        self._answers: _Answers | None = None
+        self._reasons: dict[_SwitchKey, tuple[Reason, datetime]] = {}
+        self._saving: Saving | None = None
+        self._solving: asyncio.Task[None] | None = None
+
+    async def preview(self, decision: Decision, overrides: Sequence[OverrideRequest]) -> Preview:
+        """`decision` against a plan for the same moment that has just these overrides."""
+        kept = self._answers_for(decision).previews
+        key = "".join(override.model_dump_json(exclude={"note"}) for override in overrides)
+        if (answer := kept.pop(key, None)) is None:
+            changed = apply_overrides(decision.bare_problem or decision.problem, overrides)
+            answer = await self._worker.solve(preview, decision.problem, decision.plan, changed)
+        kept[key] = answer
+        if len(kept) > MOST_PREVIEWS_KEPT:
+            del kept[next(iter(kept))]
+        return answer
+
+    def insights(self, decision: Decision, unit: str | None, limit: int) -> Insights:
+        """What is known now about the next `limit` switches. The rest is solved in the background."""
+        answers = self._answers_for(decision)
+        switches = [switch for switch in answers.switches if unit in (None, switch.unit)]
+        unsolved = [switch for switch in switches[:limit] if switch not in answers.solved]
+        answers.wanted = unsolved + [switch for switch in answers.wanted if switch not in unsolved]
+        complete = answers.shortfalls is not None and not unsolved
+        if not complete and (self._solving is None or self._solving.done()):
+            self._solving = asyncio.create_task(self._solve_wanted(), name="what-ifs")
+        return Insights(
+            plan_time=decision.time,
+            complete=complete,
+            saving=self._saving,
+            shortfalls=answers.shortfalls or [],
+            switches=[self._explained(decision, switch) for switch in switches[:limit]],
+            switches_left_out=len(switches[limit:]),
+        )
+
+    def close(self) -> None:
+        if self._solving:
+            self._solving.cancel()
+        self._worker.close()
+
+    def _answers_for(self, decision: Decision) -> _Answers:
+        if self._answers is None or self._answers.decision is not decision:
+            self._answers = _Answers(decision, coming_switches(decision.problem, decision.plan))
+            keys = {_key(decision, switch) for switch in self._answers.switches}
+            self._reasons = {key: reason for key, reason in self._reasons.items() if key in keys}
+        return self._answers
+
+    def _explained(self, decision: Decision, switch: ComingSwitch) -> ExplainedSwitch:
+        unit, on, time, until = key = _key(decision, switch)
+        if key not in self._reasons:
+            return ExplainedSwitch(unit=unit, on=on, time=time, until=until)
+        reason, as_of = self._reasons[key]
+        return ExplainedSwitch(
+            unit=unit, on=on, time=time, until=until, why=reason.sentence, extra_cost=reason.extra_cost, as_of=as_of
+        )
+
+    async def _solve_wanted(self) -> None:
+        while (answers := self._answers) and (answers.shortfalls is None or answers.wanted):
+            if answers.shortfalls is None:
+                await self._solve_overview(answers)
+            else:
+                await self._solve_switch(answers, answers.wanted[0])
+
+    async def _solve_overview(self, answers: _Answers) -> None:
+        problem, plan = answers.decision.problem, answers.decision.plan
+        shortfalls = []
+        try:
+            shortfalls = await self._worker.solve(shortfall_sentences, problem, plan)
+            self._saving = await self._worker.solve(estimate_saving, problem, plan)
+        except WhatIfError as error:
+            logger.warning("No estimate of the saving: %s", error)
+            self._saving = None
+        answers.shortfalls = shortfalls
+
+    async def _solve_switch(self, answers: _Answers, switch: ComingSwitch) -> None:
+        decision = answers.decision
+        try:
+            reason = await self._worker.solve(explain, decision.problem, decision.plan, switch)
+        except WhatIfError as error:
+            reason = Reason(str(error))
+        self._reasons[_key(decision, switch)] = reason, decision.time
+        answers.solved.add(switch)
+        answers.wanted.remove(switch)
+
+
+def _key(decision: Decision, switch: ComingSwitch) -> _SwitchKey:
+    """What stays the same when the next plan keeps a switch."""
+    problem = decision.problem
+    until = step_time(problem, switch.until) if switch.until < problem.steps else None
+    return switch.unit, switch.to_on, step_time(problem, switch.step), until

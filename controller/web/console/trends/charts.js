@@ -1,0 +1,107 @@
+// What each chart under the unit timeline shows. A series is { label, values, style, colour }.
+
+import { day, kw, kwh, price, when } from "../core/format.js";
+import { negative, positive, sumOf, total, varies } from "./series.js";
+
+const MOST_NAMED_SOURCES = 5;
+const NOTICEABLE_KW = 0.5;
+
+const noticeable = ({ values }) => values.some((value) => Math.abs(value) > NOTICEABLE_KW);
+
+/** Alike units, such as chiller_a to chiller_j, as one source. */
+function families(units) {
+  const groups = new Map();
+  for (const unit of units) {
+    const stem = unit.label.replace(/[\s_-]*(\d+|(?<=[\s_-])\w)$/, "") || unit.label;
+    groups.set(stem, [...(groups.get(stem) ?? []), unit]);
+  }
+  return [...groups].map(([stem, members]) =>
+    members.length === 1 ? members[0] : { label: `${stem} ×${members.length}`, values: sumOf(members.map(({ values }) => values)) },
+  );
+}
+
+/** Few enough series for a legend. Colours go by position, so that a unit keeps its own from plan to plan. */
+function unitSeries(units, style) {
+  let series = units.length > MOST_NAMED_SOURCES ? families(units) : units;
+  if (series.length > MOST_NAMED_SOURCES) {
+    const bySize = [...series].sort((a, b) => Math.abs(total(b.values)) - Math.abs(total(a.values)));
+    const small = bySize.slice(MOST_NAMED_SOURCES - 1);
+    const others = { label: "other units", values: sumOf(small.map(({ values }) => values)) };
+    series = [...series.filter((one) => !small.includes(one)), others];
+  }
+  return series.map((one, index) => ({ ...one, style, colour: `unit-${index + 1}` }));
+}
+
+function busChart(name, track, plant) {
+  const ofKind = (...kinds) => track.sources.filter(({ kind }) => kinds.includes(kind));
+  const merged = (sources, side, label, style, colour) =>
+    sources.length > 0 && { label, values: sumOf(sources.map((source) => side(source.kw))), style, colour };
+  const nameOr = (sources, plural) => (sources.length === 1 ? sources[0].name : plural);
+  const [supplies, stores, units] = [ofKind("supply"), ofKind("store"), ofKind("unit")];
+  const makers = units.filter((unit) => plant.units[unit.name]?.output_kw[name] > 0);
+  const hasLoad = plant.buses[name].load !== 0;
+  const flows = [
+    ...unitSeries(makers.map((unit) => ({ label: unit.name, values: positive(unit.kw) })), "above"),
+    merged(ofKind("solar"), positive, "solar", "above", "solar"),
+    merged(supplies, positive, `${nameOr(supplies, "supplies")} bought`, "above", "bought"),
+    merged(stores, positive, `from ${nameOr(stores, "stores")}`, "above", "store"),
+    merged(ofKind("unmet"), positive, "◆ UNMET", "above", "critical"),
+    merged(units, negative, "used by units", "below", "used"),
+    merged(stores, negative, `into ${nameOr(stores, "stores")}`, "below", "store"),
+    merged(supplies, negative, "sold", "below", "bought"),
+  ].filter((series) => series && noticeable(series));
+  const load = [
+    track.method && { label: "p10–p90", values: track.p10_kw, high: track.p90_kw, style: "band", colour: "band" },
+    { label: track.method ? "forecast" : "load", values: track.forecast_kw, style: "dashed", colour: "ink" },
+    track.method && { label: "load", values: track.actual_kw, style: "line", colour: "ink" },
+  ];
+  // On a fuel bus, what the units use only mirrors what is bought.
+  const fuel = !hasLoad && !makers.length && !stores.length;
+  const series = fuel ? flows.filter(({ style }) => style === "above") : [...flows, ...(hasLoad ? load.filter(Boolean) : [])];
+  return { id: `bus ${name}`, title: name, note: fuel ? "Purchases, kW" : "Supply and load, kW", tall: !fuel, minor: fuel, format: kw, series };
+}
+
+function storeChart(name, track, plant, firstStep) {
+  const { capacity_kwh: capacity, reserve_kwh: reserve } = plant.stores[name];
+  const series = [
+    { label: "planned", values: track.planned_kwh, style: "level", colour: "store", opening: [firstStep, track.opening_kwh] },
+    { label: "actual", values: track.actual_kwh, style: "level-line", colour: "ink" },
+    reserve > 0 && { label: "reserve", values: track.planned_kwh.map(() => reserve), style: "dotted", colour: "ink" },
+  ];
+  return { id: `store ${name}`, title: name, note: "Level, kWh", format: kwh, range: [0, capacity * 1.04], series: series.filter(Boolean) };
+}
+
+function priceChart(name, track, planTime) {
+  const series = [{ label: "buy", values: track.price, style: "line", colour: "ink" }];
+  if (track.sell_price) series.push({ label: "sell", values: track.sell_price, style: "dotted", colour: "ink" });
+  const note = track.estimated_from ? `Estimated from ${when(track.estimated_from, planTime)}` : "Per kWh";
+  return { id: `price ${name}`, title: `${name} price`, note, format: price, series };
+}
+
+function peakChart(name, track, periodStart) {
+  const series = [
+    { label: "planned", values: track.planned_kw, style: "above", colour: "bought" },
+    { label: "actual", values: track.actual_kw, style: "line", colour: "ink" },
+    { label: "peak so far", values: track.planned_kw.map(() => track.peak_kw), style: "dotted", colour: "ink" },
+  ];
+  const note = periodStart ? `Since ${day(periodStart).slice(4)}, kW` : "This billing period, kW";
+  return { id: `peak ${name}`, title: `${name} peak`, note, format: kw, series };
+}
+
+/** `supplyStatus` is the present status of the supplies, or {} for a past plan. */
+export function chartsOf(timeline, plant, supplyStatus) {
+  const known = (table) => Object.entries(timeline[table]).filter(([name]) => Object.hasOwn(plant[table], name));
+  const buses = known("buses").map(([name, track]) => busChart(name, track, plant));
+  const supplies = known("supplies");
+  const priceMoves = ([, track]) => varies(track.price) || varies(track.sell_price ?? []);
+  const peakMatters = ([name]) => plant.supplies[name].peak_price > 0 || plant.buses[plant.supplies[name].bus].load !== 0;
+  const prices = (wanted) => supplies.filter(wanted).map(([name, track]) => priceChart(name, track, timeline.plan_time));
+  return [
+    ...buses.filter(({ minor }) => !minor),
+    ...known("stores").map(([name, track]) => storeChart(name, track, plant, timeline.first_step)),
+    ...prices(priceMoves),
+    ...supplies.filter(peakMatters).map(([name, track]) => peakChart(name, track, supplyStatus[name]?.period_start)),
+    ...buses.filter(({ minor }) => minor),
+    ...prices((supply) => !priceMoves(supply)),
+  ];
+}

@@ -1,0 +1,95 @@
+// The view to leave on screen: past and plan on one time axis, and beside them what needs attention.
+
+import { get, send } from "../core/api.js";
+import { fill, h, panel, refill } from "../core/dom.js";
+import { day, money, when } from "../core/format.js";
+import { hasPlan, live, loader } from "../core/live.js";
+import { MARKS } from "../core/states.js";
+import { trends } from "../trends/trends.js";
+import { alarmList } from "../widgets/alarm_list.js";
+import { openOverrideDialog } from "../widgets/override_dialog.js";
+import { overrideList } from "../widgets/override_list.js";
+import { changeList, cycleFacts, facts } from "../widgets/plan_facts.js";
+import { confirmWithPreview } from "../widgets/preview.js";
+import { asOperator } from "../widgets/sign_in.js";
+import { switchList } from "../widgets/switch_list.js";
+
+const ALARMS_SHOWN = 3;
+const CHANGES_SHOWN = 4;
+const SHORTFALLS_SHOWN = 4;
+
+function confirmReplan() {
+  confirmWithPreview({
+    title: "Re-plan now",
+    intro: "A new plan is made from the latest readings. This preview uses those of the last cycle.",
+    change: {},
+    label: "Re-plan",
+    act: () => send("POST", "replan"),
+  });
+}
+
+function planFacts({ status, insights }) {
+  const saving = insights?.saving;
+  const estimated = Object.entries(status.estimated_from).map(([column, from]) => `${column} from ${when(from, status.time)}`);
+  const peak = saving?.peak_money >= 1 ? ` The plan also avoids ${money(saving.peak_money)} of demand charge.` : "";
+  return [
+    ...cycleFacts(status.last_cycle),
+    saving && ["Fixed rules", `Would cost an estimated ${money(saving.rule_based_cost)}.${peak} ${saving.caveat ?? ""}`],
+    estimated.length > 0 && ["Not yet known", `Estimated: ${estimated.join(", ")}`],
+  ];
+}
+
+function shortfallList(shortfalls) {
+  const lines = shortfalls.map((text) => h("p.caution", `${MARKS.warning} ${text}`));
+  const rest = lines.slice(SHORTFALLS_SHOWN);
+  return [lines.slice(0, SHORTFALLS_SHOWN), rest.length > 0 && h("details", h("summary", `${rest.length} more`), rest)];
+}
+
+/** A panel that is there only while its list has something in it. */
+function noticePanel(title, render) {
+  const body = h("div.stack");
+  const element = panel(title, body);
+  function update(items) {
+    element.hidden = !items.length;
+    refill(body, [items, day(live.status.time)], () => render(items));
+  }
+  return { element, update };
+}
+
+export function overviewView() {
+  const charts = trends({
+    live: true,
+    actions: [
+      h("button", { onclick: () => asOperator(confirmReplan) }, "Re-plan…"),
+      h("button", { onclick: () => asOperator(openOverrideDialog) }, "Override…"),
+    ],
+  });
+  const alarms = noticePanel("Active alarms", (items) => alarmList(items, ALARMS_SHOWN));
+  const shortfalls = noticePanel("Shortfalls ahead", shortfallList);
+  const overrides = noticePanel("Overrides", overrideList);
+  const [coming, changes, quality] = [0, 1, 2].map(() => h("div", h("p.quiet", "Waiting for the first plan.")));
+  const side = h(
+    "aside",
+    [alarms, shortfalls, overrides].map(({ element }) => element),
+    panel("Changed since the last plan", changes),
+    panel("Coming starts and stops", coming),
+    panel("This plan", quality),
+  );
+  const load = loader(async () => {
+    const timeline = await get("timeline");
+    charts.show(timeline);
+    fill(changes, changeList(timeline, live.plant, CHANGES_SHOWN));
+  });
+
+  function update() {
+    const { status, insights } = live;
+    alarms.update(status.alarms);
+    shortfalls.update(insights?.shortfalls ?? []);
+    overrides.update(status.overrides);
+    if (insights) refill(coming, insights, () => switchList(insights));
+    if (status.last_cycle) refill(quality, planFacts(live), () => facts(planFacts(live)));
+    if (hasPlan()) load(live.epoch);
+    charts.update();
+  }
+  return { element: h("div.split", charts.element, side), update };
+}

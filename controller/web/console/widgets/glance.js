@@ -1,0 +1,84 @@
+// The strip that answers "is all well?" from across the room.
+
+import { h, setText } from "../core/dom.js";
+import { UNKNOWN, clock, duration, money, ms, number, sentence, when, words } from "../core/format.js";
+import { hasPlan, live } from "../core/live.js";
+import { MARKS, byUrgency } from "../core/states.js";
+import { openModeDialog } from "./mode_dialog.js";
+import { asOperator } from "./sign_in.js";
+
+// Each reading gives [value, detail, tone].
+
+function mode({ status }) {
+  if (status.driving) return [words(status.mode), "Driving the plant"];
+  if (status.mode === "automatic") return ["Not driving", sentence(status.not_driving_because ?? ""), "warning"];
+  return [words(status.mode), status.mode === "advisory" ? "Plans, and sends nothing" : "Only reads", "ordered"];
+}
+
+function link({ status: { link, time } }) {
+  if (link.connected) return ["Healthy", `DCS in ${link.remote ? "remote" : "local"} · ${number(1000 * link.latency_seconds)} ms`];
+  return ["Down", link.last_reading ? `Last reading at ${when(link.last_reading, time)}` : "No reading yet", "critical"];
+}
+
+function plan({ status, plant }) {
+  const next = status.mode === "paused" ? "Planning is paused" : `Next cycle in ${duration(ms(status.next_cycle) - ms(status.time))}`;
+  if (!hasPlan()) return ["None yet", next, "warning"];
+  const age = `${duration(1000 * status.plan_age_seconds)} old`;
+  if (status.last_cycle?.fallback) return [age, "Planning failed: following the last plan", "warning"];
+  if (status.last_cycle?.status === "shortfall") return ["Shortfall", `${age} · ${next}`, "warning"];
+  return [age, next, status.plan_age_seconds > 2 * 60 * plant.step_minutes ? "warning" : null];
+}
+
+function nextSwitch({ status, insights, plant }) {
+  if (!insights) return [UNKNOWN, ""];
+  const ahead = insights.switches.filter((next) => ms(next.time) > ms(status.time) || status.units[next.unit]?.running !== next.on);
+  if (!ahead.length) return insights.switches_left_out ? ["See the timeline", ""] : ["None", `in the next ${plant.horizon_hours} h`];
+  const [first] = ahead;
+  const wait = ms(first.time) - ms(status.time);
+  const others = ahead.some((next) => next !== first && next.time === first.time) ? ", with others" : "";
+  return [`${first.on ? "Start" : "Stop"} ${first.unit}`, (wait > 0 ? `at ${clock(first.time)}, in ${duration(wait)}` : "now") + others];
+}
+
+function alarms({ status }) {
+  if (!status.alarms.length) return ["None", "active"];
+  const unseen = byUrgency(status.alarms).filter((alarm) => !alarm.acknowledged_at).length;
+  const tone = status.alarms.some((alarm) => alarm.severity === "critical") ? "critical" : "warning";
+  return [`${status.alarms.length} active`, unseen ? `${unseen} to acknowledge` : "All acknowledged", tone];
+}
+
+const cost = ({ status }) => [money(status.cost_today), "Metered since midnight"];
+
+function saving({ insights }) {
+  if (!insights?.saving) return [UNKNOWN, insights?.complete ? "No estimate" : "Working it out…"];
+  const { money: saved, percent, hours } = insights.saving;
+  return [money(saved) + (percent == null ? "" : ` · ${number(percent, 1)} %`), `Next ${hours} h, against fixed rules`];
+}
+
+function tile(label, reading, tag = "div", attributes = {}) {
+  const [value, detail] = [h("b"), h("small")];
+  const element = h(`${tag}.tile`, { "data-tile": reading.name, ...attributes }, h("span", label), value, detail);
+  function update() {
+    const [text, note, tone] = reading(live);
+    setText(value, MARKS[tone] ? `${MARKS[tone]} ${text}` : text);
+    setText(detail, note);
+    element.title = `${text}: ${note}`;
+    element.dataset.tone = tone ?? "";
+  }
+  return { element, update };
+}
+
+export function glance() {
+  const tiles = [
+    tile(["Mode", h("u", "Change")], mode, "button", { onclick: () => asOperator(openModeDialog) }),
+    tile("Link", link),
+    tile("Plan", plan),
+    tile("Next start or stop", nextSwitch),
+    tile("Alarms", alarms, "a", { href: "#alarms" }),
+    tile("Cost today", cost),
+    tile("Estimated saving", saving),
+  ];
+  return {
+    element: h("section.glance", { "aria-label": "At a glance" }, tiles.map(({ element }) => element)),
+    update: () => tiles.forEach(({ update }) => update()),
+  };
+}

@@ -1,0 +1,61 @@
+// One unit: its state, its size, and why each of its starts and stops is planned.
+
+import { get } from "../core/api.js";
+import { h, refill } from "../core/dom.js";
+import { MINUTE, duration, kw } from "../core/format.js";
+import { hasPlan, live, loader, subscribe } from "../core/live.js";
+import { unitState } from "../core/states.js";
+import { alarmList } from "./alarm_list.js";
+import { openDialog } from "./dialog.js";
+import { openOverrideDialog } from "./override_dialog.js";
+import { overrideList } from "./override_list.js";
+import { facts } from "./plan_facts.js";
+import { asOperator } from "./sign_in.js";
+import { switchList } from "./switch_list.js";
+
+const SWITCHES_SHOWN = 8;
+
+function unitFacts(name) {
+  const [unit, outline] = [live.status.units[name], live.plant.units[name]];
+  const state = unitState(name, live);
+  const flows = (byBus) => Object.entries(byBus).map(([bus, flow]) => `${kw(flow)} ${bus}`).join(", ");
+  const minutes = (value) => (value ? duration(value * MINUTE) : "none");
+  const lasted = unit.running != null && unit.for_minutes >= 1 && ` (${unit.running ? "running" : "stopped"} for ${minutes(unit.for_minutes)})`;
+  return [
+    ["State", [state.text, lasted]],
+    ["Commanded", !live.status.driving || unit.commanded_on == null ? "Nothing" : unit.commanded_on ? "On" : "Off"],
+    ["Gives at full load", flows(outline.output_kw) || "Nothing"],
+    ["Takes at full load", flows(outline.input_kw) || "Nothing"],
+    outline.follows
+      ? ["Control", `The DCS modulates it to hold ${outline.follows}`]
+      : ["Minimum run, stop", `${minutes(outline.min_up_minutes)}, ${minutes(outline.min_down_minutes)}`],
+  ];
+}
+
+export function openUnitDialog(name) {
+  const [present, notices, coming] = [h("div"), h("div"), h("div")];
+  const override = () => {
+    dialog.close();
+    asOperator(() => openOverrideDialog(name));
+  };
+  const planned = !live.plant.units[name].follows && hasPlan();
+  const dialog = openDialog(name, present, notices, planned && [h("h3", "Coming starts and stops"), coming], h("div.buttons", h("button.primary", { onclick: override }, "Override…")));
+  let complete = false;
+  const load = loader(async () => {
+    const insights = await get("insights", { unit: name, limit: SWITCHES_SHOWN });
+    complete = insights.complete;
+    refill(coming, insights.switches, () => switchList(insights));
+  });
+
+  function update() {
+    if (!live.plant.units[name]) return dialog.close();
+    const alarms = live.status.alarms.filter((alarm) => alarm.subject === name);
+    const overrides = live.status.overrides.filter((order) => order.target === name);
+    const rows = unitFacts(name);
+    refill(present, rows, () => facts(rows));
+    refill(notices, [alarms, overrides], () => [alarmList(alarms), overrideList(overrides)]);
+    if (planned) load(complete ? live.epoch : Date.now());
+  }
+  dialog.addEventListener("close", subscribe(update));
+  update();
+}

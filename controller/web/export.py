@@ -1,0 +1,55 @@
+"""History as CSV that a spreadsheet opens as data: in site time, and with no cell that it would run."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Sequence
+from datetime import datetime, tzinfo
+
+import pandas as pd
+from pydantic import BaseModel
+
+from controller.plant.plan import Plan
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_BYTE_ORDER_MARK = "\ufeff"
+"""Without it, Excel reads UTF-8 as the system's code page."""
+
+
+def records_csv(kind: type[BaseModel], records: Iterable[BaseModel], zone: tzinfo) -> str:
+    return _csv(list(kind.model_fields), ([value for _, value in record] for record in records), zone)
+
+
+def frame_csv(frame: pd.DataFrame, zone: tzinfo) -> str:
+    return _csv(["time", *map(str, frame.columns)], frame.itertuples(name=None), zone)
+
+
+def plan_csv(plan: Plan) -> str:
+    columns = {
+        f"{table}.{name}.{key}": values
+        for table in ["units", "stores", "supplies", "solar", "buses"]
+        for name, part in getattr(plan, table).items()
+        for key, values in part
+    }
+    times = [time.isoformat() for time in plan.time]
+    return _csv(["time", *columns], zip(times, *columns.values(), strict=True), None)
+
+
+def _csv(header: list[str], rows: Iterable[Sequence[object]], zone: tzinfo | None) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(_cell(name, zone) for name in header)
+    writer.writerows([_cell(value, zone) for value in row] for row in rows)
+    return _BYTE_ORDER_MARK + text.getvalue()
+
+
+def _cell(value: object, zone: tzinfo | None) -> object:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.10g}"
+    if isinstance(value, bool):
+        return int(value)
+    if isinstance(value, datetime):
+        return value.astimezone(zone).isoformat(timespec="seconds")
+    if isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))):
+        return f"'{value}"
+    return value

@@ -1,0 +1,71 @@
+"""The plant as the console needs to know it: its parts, their buses and their sizes."""
+
+from controller.plant.model import Plant
+from controller.service.records import Record
+
+
+class UnitOutline(Record):
+    input_kw: dict[str, float]
+    """At full load, by bus."""
+    output_kw: dict[str, float]
+    follows: str | None
+    modulates: bool
+    """False for a unit that is on or off only."""
+    min_up_minutes: float
+    min_down_minutes: float
+
+
+class BusOutline(Record):
+    load: float | str
+    """kW, or the column that gives it."""
+    dump: bool
+
+
+class StoreOutline(Record):
+    bus: str
+    capacity_kwh: float
+    reserve_kwh: float
+
+
+class SupplyOutline(Record):
+    bus: str
+    peak_price: float
+
+
+class SolarOutline(Record):
+    bus: str
+
+
+class PlantOutline(Record):
+    step_minutes: int
+    horizon_hours: float
+    load_columns: list[str]
+    buses: dict[str, BusOutline]
+    units: dict[str, UnitOutline]
+    stores: dict[str, StoreOutline]
+    supplies: dict[str, SupplyOutline]
+    solar: dict[str, SolarOutline]
+
+
+def outline_of(plant: Plant) -> PlantOutline:
+    units = {
+        name: UnitOutline(
+            input_kw={bus: points_kw[-1] for bus, points_kw in unit.input.items()},
+            output_kw={bus: points_kw[-1] for bus, points_kw in unit.output.items()},
+            follows=unit.follows,
+            modulates=len(unit.load) > 1,
+            min_up_minutes=unit.min_up_minutes,
+            min_down_minutes=unit.min_down_minutes,
+        )
+        for name, unit in plant.units.items()
+    }
+    return PlantOutline.model_validate(
+        {
+            "step_minutes": plant.planning.step_minutes,
+            "horizon_hours": plant.planning.horizon_hours,
+            "load_columns": plant.load_columns,
+            "units": units,
+            **{table: getattr(plant, table) for table in ["buses", "stores", "supplies", "solar"]},
+        },
+        from_attributes=True,
+    )

@@ -1,0 +1,89 @@
+"""What an operator can do. Each action is audited under the name on the token."""
+
+from fastapi import APIRouter, HTTPException
+
+from controller.base.schema import Table
+from controller.service.overrides import Override, OverrideRequest
+from controller.service.records import Alarm, Mode
+from controller.service.status import Status
+from controller.service.what_if import Preview
+from controller.web.backend import Id, Operator, Served
+
+router = APIRouter(tags=["actions"])
+
+
+class ModeRequest(Table):
+    mode: Mode
+    """`automatic` drives the plant, `advisory` only plans, and `paused` only reads."""
+
+
+class PreviewRequest(Table):
+    """A change to the overrides. With neither key, the present problem is solved again as it is."""
+
+    add: OverrideRequest | None = None
+    """An override to add."""
+    remove: int | None = None
+    """The id of an override to end."""
+
+
+@router.put("/mode")
+async def set_mode(request: ModeRequest, backend: Served, who: Operator) -> Status:
+    """Change the mode. It survives a restart."""
+    await backend.daemon.set_mode(request.mode, who)
+    return backend.daemon.status()
+
+
+@router.post("/replan", status_code=202)
+async def replan(backend: Served, who: Operator) -> Status:
+    """Ask for a new plan now. It is there once `last_cycle` changes."""
+    await backend.daemon.replan(who)
+    return backend.daemon.status()
+
+
+@router.post("/alarms/{alarm_id}/acknowledge")
+async def acknowledge_alarm(alarm_id: Id, backend: Served, who: Operator) -> Alarm:
+    """Say that an alarm has been seen. It stays active until its cause is gone."""
+    try:
+        return await backend.daemon.acknowledge(alarm_id, who)
+    except KeyError:
+        raise HTTPException(404, f"There is no alarm {alarm_id}.") from None
+
+
+@router.post("/previews")
+async def preview(request: PreviewRequest, backend: Served) -> Preview:
+    """What adding or ending an override would do to the plan and its cost. Nothing is changed."""
+    decision, status = backend.decision(), backend.daemon.status()
+    if decision.step_at(status.time) is None:
+        raise HTTPException(409, "The last plan has run out, so there is nothing to compare with.")
+    if request.remove is not None and all(override.id != request.remove for override in status.overrides):
+        raise _no_override(request.remove)
+    overrides: list[OverrideRequest] = [override for override in status.overrides if override.id != request.remove]
+    if request.add:
+        request.add.check_against(backend.daemon.plant, status.time)
+        overrides.append(request.add)
+    return await backend.desk.preview(decision, overrides)
+
+
+@router.get("/overrides")
+async def overrides(backend: Served) -> list[Override]:
+    """The overrides that have not expired."""
+    return backend.daemon.status().overrides
+
+
+@router.post("/overrides", status_code=201)
+async def add_override(request: OverrideRequest, backend: Served, who: Operator) -> Override:
+    """Give an order for a window that expires. A new plan follows at once."""
+    return await backend.daemon.add_override(request, who)
+
+
+@router.delete("/overrides/{override_id}", status_code=204)
+async def remove_override(override_id: Id, backend: Served, who: Operator) -> None:
+    """End an override early. A new plan follows at once."""
+    try:
+        await backend.daemon.remove_override(override_id, who)
+    except KeyError:
+        raise _no_override(override_id) from None
+
+
+def _no_override(override_id: int) -> HTTPException:
+    return HTTPException(404, f"There is no override {override_id}. It may have expired.")
