@@ -175,7 +175,7 @@ def _merged(frame: "pd.DataFrame", path: Path, timezone: str) -> "pd.DataFrame":
     from controller.series.reader import understand
 
     earlier = understand(path, timezone, ReadOptions())
-    if earlier.left_out or earlier.warnings or any(origin.conversions for origin in earlier.origins.values()):
+    if earlier.left_out or any(origin.conversions for origin in earlier.origins.values()):
         raise InputError(f"{path}: --merge joins only with a plain file. Import this one first, under a new name.")
     names = {name: origin.headings[0] for name, origin in earlier.origins.items()}
     return overlaid(earlier.frame.rename(columns=names), frame, timezone)

@@ -11,11 +11,9 @@ from rich.text import Text
 from controller.series.grid import step_of
 from controller.series.quality import Quality, Stretches
 from controller.series.reader import Reading
-from controller.series.reading.conversion import looks_like_counter
 from controller.series.zones import zone
 
 _MOST_NAMES = 8
-_COUNTER_SAMPLE_ROWS = 10_000
 
 
 def describe(reading: Reading, qualities: dict[str, Quality], timezone: str) -> dict[str, Any]:
@@ -52,13 +50,8 @@ def _listed(names: list[str]) -> str:
 def _hints(reading: Reading, names: list[str], timezone: str) -> list[str]:
     """What only the user can know."""
     hints = []
-    sample = reading.frame.iloc[:_COUNTER_SAMPLE_ROWS]
     if unitless := [name for name in names if reading.origins[name].unit is None]:
-        hints.append(
-            f"taken as they stand, with no unit: {_listed(unitless)}. To convert, add --unit NAME=UNIT"
-        )
-    if rising := [name for name in names if name[-2:] != "_c" and looks_like_counter(sample[name].to_numpy())]:
-        hints.append(f"only ever rising: {_listed(rising)}. For a running total, add --counter NAME")
+        hints.append(f"taken as they stand, with no unit: {_listed(unitless)}. To convert, add --unit NAME=UNIT")
     step = step_of(reading.frame)
     ends = pd.DatetimeIndex([reading.frame.index[0] - step, reading.frame.index[-1]]).tz_convert(zone(timezone))
     if not reading.stamped_at_end and step < timedelta(days=1) and (ends == ends.normalize()).all():

@@ -16,7 +16,7 @@ from controller.series.grid import time_index
 from controller.series.names import plain_name
 from controller.series.options import ReadOptions
 from controller.series.reading.body import Body
-from controller.series.reading.conversion import convert
+from controller.series.reading.conversion import convert, looks_like_counter
 from controller.series.reading.headings import parse_heading, unit_in_context, with_suffix
 from controller.series.reading.layout import Layout, find_layout
 from controller.series.reading.reshape import reshaped
@@ -26,6 +26,7 @@ from controller.series.reading.sheet import NoTableError, Sheet, flag
 from controller.series.reading.sources import open_sheets
 from controller.series.reading.time_columns import TimeColumns
 from controller.series.reading.timeline import Timeline, build_timeline
+from controller.series.reading.vocabulary import names_counter
 from controller.series.units import quantity_of
 from controller.series.zones import zone
 
@@ -206,7 +207,8 @@ def _series(
         for index, unit in zip(indexes, units, strict=True):
             uses[index] -= 1
             values = readings[index].copy() if uses[index] else readings.pop(index)
-            parts.append(convert(values, order.times_ns, unit, column.counter, timeline.stamped_at_end))
+            counter = column.counter or _is_counter(body, index, unit, values)
+            parts.append(convert(values, order.times_ns, unit, counter, timeline.stamped_at_end))
         total = parts[0].values if len(parts) == 1 else np.sum([part.values for part in parts], axis=0)
         conversions = list(dict.fromkeys(step for part in parts for step in part.steps))
         if (column.scale, column.offset) != (1.0, 0.0):
@@ -216,6 +218,17 @@ def _series(
         headings = tuple(body.layout.headings[index] or f"#{index + 1}" for index in indexes)
         origins[name] = Origin(headings, units[0] if all(units) else None, tuple(conversions))
     return series, origins
+
+
+def _is_counter(body: Body, index: int, unit: str | None, values: Floats) -> bool:
+    """Energy that only climbs is a running total if its heading agrees. Otherwise that is for the user to say."""
+    heading = body.layout.headings[index]
+    if quantity_of(unit or "") not in ("energy", None) or not looks_like_counter(values):
+        return False
+    if unit is not None and names_counter(heading):
+        return True
+    body.warnings.append(f"column {heading!r} only ever rises: if it is a running total, use {flag('--counter NAME')}")
+    return False
 
 
 def _time_form(headings: list[str], timeline: Timeline) -> str:

@@ -11,7 +11,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic import BeforeValidator, Field, StrictFloat, ValidationInfo, field_validator
 
 from controller.base.arrays import Bools, Floats
 from controller.base.schema import Table
@@ -82,6 +82,14 @@ class TimeWindow(Table):
                 _positions(item, _MONTHS if info.field_name == "months" else _WEEKDAYS)
         return items
 
+    @field_validator("season")
+    @classmethod
+    def _check_season(cls, season: tuple[str, ...]) -> tuple[str, ...]:
+        if len(season) == 2 and not any(re.search(r"\.\.|to", days) for days in season):
+            first, last = season
+            raise ValueError(f'write a range as "{first}..{last}", or a single day as "{first}..{first}"')
+        return season
+
     def covers(self, times: pd.DatetimeIndex, timezone: str, calendar: SiteCalendar | None = None) -> Bools:
         """Whether each of these instants lies in the window."""
         wall = times.tz_convert(zone(timezone)).tz_localize(None).to_numpy().astype("datetime64[m]").astype(np.int64)
@@ -118,7 +126,7 @@ def _within_steps(times: pd.DatetimeIndex, windows: Sequence[TimeWindow]) -> lis
 class TariffPeriod(TimeWindow):
     """A window with its price."""
 
-    price: float
+    price: StrictFloat
     """Price per kWh in this period."""
     name: str = ""
     """What the tariff sheet calls it."""
@@ -127,7 +135,7 @@ class TariffPeriod(TimeWindow):
 class Tariff(Table):
     """A time-of-use table. A supply's `price` or `sell_price` may name it instead of a column."""
 
-    price: float
+    price: StrictFloat
     """Price per kWh outside all periods."""
     periods: tuple[TariffPeriod, ...] = ()
     """Periods with other prices. Where several cover a time, the first one counts."""

@@ -61,13 +61,17 @@ def decode(data: bytes, source: object) -> str:
 
 
 def read_toml(path: Path | str) -> dict[str, Any]:
-    text = _without_typography(_content(read_text(path), path), _TOML_KEPT)
+    return parse_toml(read_text(path), path)
+
+
+def parse_toml(text: str, source: object) -> dict[str, Any]:
+    text = _without_typography(_content(text, source), _TOML_KEPT)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {_toml_fault(text, str(error))}") from None
+        raise InputError(f"{source}: {_toml_fault(text, str(error))}") from None
     except (RecursionError, ValueError):
-        raise InputError(f"{path}: a value is nested too deeply or is too long. Check the path.") from None
+        raise InputError(f"{source}: a value is nested too deeply or is too long. Check the path.") from None
 
 
 def read_json(path: Path | str) -> Any:

@@ -59,7 +59,11 @@ _EXAMPLES = {
     "fraction": "% or fraction",
 }
 _HUNDREDTHS = r"c|ct|cts|cents?|eurocents?|€ct|ct€|c€|¢|p|pence|öre|øre|ore|rp|gr"
-_CURRENCY = rf"[a-z]{{0,2}}[$€£¥₩₹]|[a-z]{{3}}|euros?|dollars?|kr|zł|kč|円|元|price|{_HUNDREDTHS}|"
+_CODES = (
+    "aed|ars|aud|bgn|brl|cad|chf|clp|cny|cop|czk|dkk|egp|eur|gbp|hkd|huf|idr|ils|inr|isk|jpy|krw|kzt|mxn|myr|ngn|nok|"
+    "nzd|pen|php|pkr|pln|rmb|ron|rsd|rub|sar|sek|sgd|thb|try|twd|uah|usd|vnd|zar"
+)
+_CURRENCY = rf"[a-z]{{0,2}}[$€£¥₩₹]|{_CODES}|euros?|dollars?|yen|kr|zł|kč|円|元|{_HUNDREDTHS}|"
 
 
 def _fold(unit: str) -> str:
@@ -104,7 +108,7 @@ def to_plain(unit: str, quantity: Quantity) -> tuple[float, float]:
 
     try:
         return _convert(spelled or unit, quantity)
-    except (pint.PintError, ValueError):
+    except (pint.PintError, ValueError, AttributeError, TypeError):
         raise refusal from None
 
 

@@ -9,6 +9,7 @@ from controller.series.grid import HOUR_NS, row_lengths_ns, usual_step_ns
 from controller.series.units import quantity_of, to_plain
 
 _FEWEST_COUNTER_READINGS = 12
+_COUNTER_SAMPLE = 10_000
 
 
 class Converted(NamedTuple):
@@ -28,7 +29,7 @@ def convert(values: Floats, times_ns: Ints, unit: str | None, counter: bool, sta
             values += offset
             steps.append(f"from {unit}")
     own_step_ns = _coarser_step_ns(values, times_ns)
-    if counter or (quantity == "energy" and looks_like_counter(values)):
+    if counter:
         values = _rise_per_hour(values, times_ns, stamped_at_end)
         steps.append("running total to rate")
     elif quantity == "energy":
@@ -41,16 +42,13 @@ def convert(values: Floats, times_ns: Ints, unit: str | None, counter: bool, sta
 
 
 def looks_like_counter(values: Floats) -> bool:
-    """Whether the readings climb steadily, by steps that are small beside them, and all but never fall."""
-    readings = values[np.isfinite(values)]
+    """Whether the readings climb steadily, and all but never fall."""
+    readings = values[np.isfinite(values)][:_COUNTER_SAMPLE]
     if len(readings) < _FEWEST_COUNTER_READINGS:
         return False
     rises = np.diff(readings)
     rising, falling = np.count_nonzero(rises > 0), np.count_nonzero(rises < 0)
-    if rising < max(_FEWEST_COUNTER_READINGS - 1, 50 * falling):
-        return False
-    is_long_or_high = rising >= 100 or np.median(readings) > 100 * np.median(rises[rises > 0])
-    return bool(is_long_or_high or (not falling and rising >= 20))
+    return bool(rising >= max(_FEWEST_COUNTER_READINGS - 1, 50 * falling))
 
 
 def _rise_per_hour(totals: Floats, times_ns: Ints, stamped_at_end: bool) -> Floats:

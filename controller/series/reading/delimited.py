@@ -33,16 +33,23 @@ def delimited_sheet(
     lines = re.split(r"\r\n?|\n", sample_text(sample, encoding, source))
     if len(sample) < size and len(lines) < 3:
         raise InputError(f"{source}: its lines are far too long for a table. Check the path.")
-    chosen = separator or _detect_separator(lines)
+    # A spreadsheet that opened the file as one column saves each line in quotes.
+    is_wrapped = all(re.fullmatch(r'"(?:[^"]|"")*"|', line) for line in lines[: min(HEAD_ROWS, len(lines) - 1)])
+    chosen = separator or _detect_separator(list(map(_unwrapped, lines)) if is_wrapped else lines)
 
     def rows() -> Iterator[Row]:
         with io.TextIOWrapper(reopen(), encoding, STRAY_BYTES) as text:
             if text.read(1) != "\ufeff":
                 text.seek(0)
-            yield from _records(iter(partial(text.readline, SAMPLE_BYTES), ""), chosen, source)
+            all_lines = iter(partial(text.readline, SAMPLE_BYTES), "")
+            yield from _records(map(_unwrapped, all_lines) if is_wrapped else all_lines, chosen, source)
 
     form = f"text in {encoding.removesuffix('-sig')}, separated by {_SEPARATORS.get(chosen, repr(chosen))}"
     return Sheet(source, form, rows, chosen, len(lines) * size // len(sample))
+
+
+def _unwrapped(line: str) -> str:
+    return re.sub(r'^"(.*)"$', lambda found: found[1].replace('""', '"'), line)
 
 
 def _detect_separator(lines: list[str]) -> str:

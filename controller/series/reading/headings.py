@@ -44,15 +44,11 @@ def parse_heading(text: str) -> Heading:
             stem = plain_name(text[: found.start()]) or plain_name(text[found.end() :])
             return Heading(_without_unit(stem, unit), unit)
     words = re.split(r"[\s_,]+", re.sub(r"\s+/\s+", " ", text).strip())
-    for count in (3, 2, 1):
-        spelled = " ".join(words[-count:])
-        is_bare_price = re.search(
-            r"^(?![a-z]{3}\b(?<=eur|usd|gbp|jpy|chf)|cts?\b|cents?\b)\w+ ?(per |/)", spelled, re.I
-        )
-        if len(words) < count or (is_bare_price and quantity_of(spelled) == "price"):
-            continue
-        if unit := unit_in_context(re.sub(r" (?=hr?$)", "/", spelled) if "btu" in name else spelled, name):
-            return Heading(plain_name(" ".join(words[:-count])).removesuffix("_in"), unit)
+    for count in range(min(3, len(words)), 0, -1):
+        # A name cannot hold a slash, so `eur_mwh` is EUR/MWh.
+        for spelled in (" ".join(words[-count:]), "/".join(words[-count:])):
+            if unit := unit_in_context(spelled, name):
+                return Heading(plain_name(" ".join(words[:-count])).removesuffix("_in"), unit)
     if per := re.fullmatch(r"(.+)_per_([a-z]+)", name):
         return Heading(per[1], f"per {per[2]}") if quantity_of(per[2]) == "energy" else Heading(name)
     return Heading(name)

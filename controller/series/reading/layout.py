@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from controller.base.errors import InputError
 from controller.series.names import name_key
@@ -55,8 +55,12 @@ def find_layout(sheet: Sheet, options: ReadOptions, timezone: str | None) -> tup
             f"Export it again, or name the separator with {flag('--separator')}."
         )
     layout = _with_header(head, start, dates, options.header_row)
+    if sheet.separator is None:
+        missing = [""] * (max(map(len, layout.body)) - len(layout.headings))
+        layout = replace(layout, headings=layout.headings + missing, aliases=layout.aliases + missing)
     if not options.time_column:
-        return layout, find_time_columns(layout.headings, layout.body, dates, timezone)
+        beneath_headings = [cells[: len(layout.headings)] for cells in layout.body]
+        return layout, find_time_columns(layout.headings, beneath_headings, dates, timezone)
     if len(options.time_column) > _MOST_TIME_PARTS:
         raise InputError(f"{sheet.source}: a time has at most {_MOST_TIME_PARTS} parts, from year to second.")
     indexes = tuple(find_column(name, layout.headings, layout.aliases, sheet.source) for name in options.time_column)

@@ -16,14 +16,17 @@ _FRACTION = r"(?:[.,](?P<fraction>0+))?"
 _CLOCKS = [
     # Without colons, a clock is known only by following a whole date.
     re.compile(
-        r"^\s*(?:0{8}[t _-]?|0+[-./]0+[-./]0+[t _,]+)(?P<hour>00?)"
+        r"^\s*(?:0{8}[t :_-]?|0+[-./]0+[-./]0+[t _,]+)(?P<hour>00?)"
         rf"(?:[.-]?(?P<minute>00)(?:[.-]?(?P<second>00){_FRACTION})?)?(?![0:]|[h時时]0)(?= ?[^ 0]| ?$)"
     ),
     re.compile(rf"(?<![0+])(?P<hour>00?)(?:[:h時时]|시 ?)(?P<minute>00?)(?!0)(?:[:分](?P<second>00?){_FRACTION})?"),
     re.compile(r"(?<![0+])(?P<hour>00?)(?= ?(?:[ap]m\b|[時时시]|uhr))"),
 ]
-_OFFSET = re.compile(r"\s*(?:[ap]m\s*)?(?:utc|gmt)?(?P<sign>[+-])(?P<hours>00?)(?::?(?P<minutes>00))?(?![0:./-])")
-_RANGE_END = re.compile(r"(?:[-–—~/]|\bto\b|\bbis\b)\s*(?:0|[a-z]{3,9},? 0).*|\[.*\]")
+_OFFSET = re.compile(
+    r"\s*(?:[ap]m\s*)?(?:utc|gmt)?(?P<sign>[+-])(?P<hours>00?)(?::?(?P<minutes>00))?(?![0:.-]|/(?!0000-))"
+)
+_RANGE_END = re.compile(r"(?:[-–—~/]|\bto\b|\bbis\b)\s*(?:0|[a-z]{3,9},? 0).*")
+_ZONE_NAME = re.compile(r"\[.*\]")
 
 
 class Spelling(NamedTuple):
@@ -85,7 +88,8 @@ def _take_clock(text: str) -> tuple[Spelling, str]:
             offset_hours=offset.span("hours"),
             offset_minutes=_span(offset, "minutes"),
         )
-        after = text[clock.end() : offset.start("sign")].ljust(offset.end() - clock.end()) + text[offset.end() :]
+        between = text[clock.end() : offset.start("sign")].ljust(offset.end() - clock.end())
+        after = between + _ZONE_NAME.sub("", text[offset.end() :])
     return spelling, before + (_RANGE_END.sub("", after) if "0" in before else after)
 
 

@@ -16,7 +16,9 @@ from controller.series.reading.sheet import by_shape, flag
 from controller.series.reading.spelling import Span, Spelling, spelling_of
 
 Stamps = NDArray[Any]
-STAMP = np.dtype([("date", np.int32), ("second", np.int32), ("offset_minutes", np.int16), ("line", np.int32)])
+STAMP = np.dtype(
+    [("date", np.int32), ("second", np.int32), ("past_24", np.bool_), ("offset_minutes", np.int16), ("line", np.int32)]
+)
 """`date` is yyyymmdd; or minus aabbcccc, its numbers as written, while their order is open; or 0 if unreadable."""
 
 NO_OFFSET = np.iinfo(np.int16).max
@@ -48,6 +50,7 @@ def _read_digits(digits: NDArray[np.int32], spelling: Spelling, last_hour: int) 
         hour = np.where(hour <= 12, hour % 12 + spelling.meridiem_hours, hour)
     stamps = np.zeros(len(digits), STAMP)
     stamps["second"] = hour * 3600 + minute * 60 + second + (number(spelling.tenths) >= 5)
+    stamps["past_24"] = hour >= 24
     stamps["offset_minutes"] = NO_OFFSET if spelling.zone_minutes is None else spelling.zone_minutes
     if spelling.offset_sign:
         minutes = number(spelling.offset_hours) * 60 + number(spelling.offset_minutes)

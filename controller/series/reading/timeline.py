@@ -70,8 +70,7 @@ def _offsets(stamps: Stamps, quote: Callable[[int], str]) -> Stamps:
 
 def _shows_ends(body: Body, time: TimeColumns) -> bool:
     """By a heading such as `Hour ending`, or by days that run up to 24:00 and have no 00:00."""
-    seconds = body.stamps["second"]
-    by_clock = seconds.max() >= DAY_SECONDS and seconds.min() > 0
+    by_clock = body.stamps["past_24"].any() and body.stamps["second"].min() > 0
     return bool(by_clock) or names_end(" ".join(body.layout.headings[index] for index in time.indexes))
 
 

@@ -77,6 +77,12 @@ _NO_VALUE = re.compile(
 )
 
 
+def names_counter(heading: str) -> bool:
+    return bool(
+        re.search(r"counter|cumul|totali[sz]|register|reading|z(ä|ae)hlerstand|index|odometer", heading.lower())
+    )
+
+
 def names_time(heading: str) -> bool:
     return bool(_TIME.search(plain_name(heading))) or time_part(heading) is not None
 

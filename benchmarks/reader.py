@@ -1,0 +1,97 @@
+"""Time and peak memory of `cogen import` on years of one-minute rows, beside pandas reading the same file whole.
+
+Run as `python -m benchmarks.reader [SHARED_PATH] [--years N]`. The files are made up, so the path is not used.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from collections import deque
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+ZONE = "Europe/Berlin"
+HEADER = "Zeit;Strom [kWh];Wärme [MW];Kälte [kW];Preis [EUR/MWh]\n"
+FIRST_DAY = "2015-01-01"
+DAY_MINUTES = 1440
+
+BASELINE = f"""
+import sys, pandas as pd
+table = pd.read_csv(sys.argv[1], sep=";", decimal=",")
+times = pd.to_datetime(table.pop("Zeit"), format="%d.%m.%Y %H:%M")
+table.index = pd.DatetimeIndex(times).tz_localize("{ZONE}", ambiguous="infer")
+"""
+
+
+class Cost(NamedTuple):
+    code: int
+    cpu_s: float
+    peak_mb: float
+
+
+def write_export(path: Path, years: int) -> int:
+    """A German historian's export, on the local clock. Returns the number of rows."""
+    readings = np.random.default_rng(0).uniform(0, [30, 3, 2000, 200], (DAY_MINUTES + 1, 4))
+    values = [";".join(f"{value:.2f}" for value in row).replace(".", ",") for row in readings]
+    clocks = [f"{minute // 60:02}:{minute % 60:02}" for minute in range(DAY_MINUTES)]
+    midnights = pd.date_range(FIRST_DAY, pd.Timestamp(FIRST_DAY) + pd.DateOffset(years=years), freq="D", tz=ZONE)
+    rows = 0
+    with path.open("w", encoding="utf-8") as file:
+        file.write(HEADER)
+        for start, end in pairwise(midnights):
+            times = pd.date_range(start, end, freq="min", inclusive="left")
+            day, minutes = f"{start:%d.%m.%Y}", (times.hour * 60 + times.minute).tolist()
+            file.writelines(f"{day} {clocks[at]};{values[row % len(values)]}\n" for row, at in enumerate(minutes, rows))
+            rows += len(times)
+    return rows
+
+
+def measure(*arguments: object) -> Cost:
+    process = subprocess.Popen(
+        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    return Cost(process.returncode, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000)
+
+
+def check_plain_form(path: Path, rows: int, years: int) -> None:
+    with path.open(encoding="utf-8") as file:
+        ((count, last),) = deque(enumerate(file), maxlen=1)
+    if count != rows or not last.startswith(f"{int(FIRST_DAY[:4]) + years - 1}-12-31T23:59:00+01:00"):
+        raise SystemExit(f"the plain form has {count:,} rows of {rows:,}, and ends with {last!r}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("shared", nargs="?")
+    parser.add_argument("--years", type=int, default=10)
+    years = parser.parse_args().years
+    with tempfile.TemporaryDirectory() as folder:
+        export, plain = Path(folder, "export.csv"), Path(folder, "plain.csv")
+        rows = write_export(export, years)
+        print(f"{years} years of one-minute rows: {rows:,} rows of 4 series, {export.stat().st_size / 1e6:.0f} MB\n")
+        cogen_import = ["-m", "controller", "import", export, "--timezone", ZONE]
+        baseline = measure("-c", BASELINE, export)
+        runs = [
+            ("pandas reads it, told every format", 0, baseline),
+            ("`cogen import` reads and checks it", 0, measure(*cogen_import)),
+            ("`cogen import --out` also writes the plain form", 0, measure(*cogen_import, "--out", plain)),
+        ]
+        check_plain_form(plain, rows, years)
+        os.truncate(export, 2 * 10**9)
+        runs.append(("`cogen import` refuses a file of 2 GB", 2, measure(*cogen_import)))
+    print("| Run | CPU s | Ratio to pandas | Peak MB |\n|---|---:|---:|---:|")
+    for name, expected_code, cost in runs:
+        if cost.code != expected_code:
+            raise SystemExit(f"{name}: exit code {cost.code}")
+        print(f"| {name} | {cost.cpu_s:.1f} | {cost.cpu_s / baseline.cpu_s:.2f} | {cost.peak_mb:.0f} |")
+
+
+if __name__ == "__main__":
+    main()
