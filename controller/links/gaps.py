@@ -44,4 +44,6 @@ def _effect(plant: Plant, signal: signals.Signal) -> str | None:
         return "values come only from imports and feeds" if signal.parts[1] in plant.columns else None
     if group == "supplies":
         return "the billing period's peak is not measured" if plant.supplies[signal.parts[1]].peak_price else None
+    if signal.parts[-1] == "on_command" and plant.units[signal.parts[1]].follows:
+        return "the DCS must keep the unit enabled by itself"
     return _WITHOUT.get(signal.name) or _WITHOUT_FIELD.get(signal.parts[-1])

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Mapping
+from typing import Any, TypeVar
 
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
@@ -11,8 +12,13 @@ from pymodbus.pdu import ModbusPDU
 from controller.links.protocol import LinkError
 from controller.links.registers import Cell, Image, Span
 from controller.links.rows import BIT_TABLES
+from controller.links.timing import wait_until
 from controller.plant.connection import LinkSettings
 
+Answer = TypeVar("Answer")
+
+NEVER_S = 3600
+"""pymodbus's own time-out would keep the connection, so this module keeps the time."""
 EXCEPTIONS = {
     1: "illegal function",
     2: "illegal address",
@@ -41,7 +47,7 @@ class ModbusWire:
         self._timeout_s = timeout_s
         self._client: AsyncModbusTcpClient | None = None
         self._turn = asyncio.Lock()
-        self._pending: asyncio.Future[ModbusPDU] | None = None
+        self._pending: asyncio.Future[Any] | None = None
 
     async def connect(self) -> None:
         async with self._turn:
@@ -54,12 +60,13 @@ class ModbusWire:
         client = self._client = AsyncModbusTcpClient(
             self._settings.host,
             port=self._settings.tcp_port,
-            timeout=2 * self._timeout_s,
+            timeout=NEVER_S,
             retries=0,
             reconnect_delay=0,
             trace_connect=self._on_connection_change,
         )
-        if not await client.connect() or self._client is not client:
+        attempt = await self._in_time(client.connect())
+        if attempt is None or attempt.cancelled() or not attempt.result() or self._client is not client:
             client.close()
             raise LinkError(f"No connection to the DCS at {self._settings.endpoint}.")
 
@@ -118,15 +125,8 @@ class ModbusWire:
         endpoint = self._settings.endpoint
         if self._client is None or not self._client.connected:
             raise LinkError(f"No connection to the DCS at {endpoint}.")
-        pending = self._pending = asyncio.ensure_future(send(self._client))
-        try:
-            await asyncio.wait([pending], timeout=self._timeout_s)
-        finally:
-            self._pending = None
-            if is_unanswered := not pending.done():
-                self.close()
-                pending.cancel()
-        if is_unanswered:
+        pending = await self._in_time(send(self._client))
+        if pending is None:
             raise SilentError(f"The DCS at {endpoint} did not answer {what} within {self._timeout_s:g} s.")
         if pending.cancelled() or isinstance(pending.exception(), ModbusException | OSError):
             self.close()
@@ -136,3 +136,15 @@ class ModbusWire:
             meaning = EXCEPTIONS.get(reply.exception_code, "not a standard one")
             raise RefusedError(f"The DCS refused {what} with exception {reply.exception_code} ({meaning}).")
         return reply
+
+    async def _in_time(self, call: Awaitable[Answer]) -> asyncio.Future[Answer] | None:
+        """The finished call, or None if it ran out of time. A call that is given up takes the connection with it."""
+        pending = self._pending = asyncio.ensure_future(call)
+        settled = asyncio.Event()
+        pending.add_done_callback(lambda _: settled.set())
+        try:
+            return pending if await wait_until(pending.done, settled, self._timeout_s) else None
+        finally:
+            if not pending.done():
+                self.close()
+            self._pending = None

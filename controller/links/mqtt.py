@@ -18,7 +18,7 @@ from controller.links.mqtt_inbox import Inbox
 from controller.links.point_list import MqttPoints
 from controller.links.protocol import Command, LinkError, Reading
 from controller.links.signals import DCS_HEARTBEAT, HIGHEST_COUNT
-from controller.links.timing import real_timeout_s
+from controller.links.timing import real_timeout_s, wait_until
 from controller.links.values import assemble_reading, encode_command, heartbeat_point, refuse_expired
 from controller.plant.model import Plant
 
@@ -124,11 +124,9 @@ class MqttLink:
         return self._client
 
     async def _until(self, condition: Callable[[], bool], timeout_s: float) -> bool:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(timeout_s):
-                while self._live_client() and not condition():
-                    self._news.clear()
-                    await self._news.wait()
+        """Whether `condition` comes to hold in time. A connection that is lost before then is a LinkError."""
+        await wait_until(lambda: self._client is None or condition(), self._news, timeout_s)
+        self._live_client()
         return condition()
 
     async def read(self) -> Reading:

@@ -39,10 +39,10 @@ def assemble_reading(
             running=flag(f"units.{name}.running"),
             load=values.get(f"units.{name}.load"),
             available=flag(f"units.{name}.available"),
-            # A unit that cannot be commanded is planned around, like one that is held in local.
-            remote=flag(f"units.{name}.remote") if f"units.{name}.on_command" in points else False,
+            # A unit that cannot be commanded is planned around, like one in local. One that follows needs no command.
+            remote=flag(f"units.{name}.remote") if unit.follows or f"units.{name}.on_command" in points else False,
         )
-        for name in plant.units
+        for name, unit in plant.units.items()
     }
     return Reading(
         time=time,

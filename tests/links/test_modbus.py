@@ -3,6 +3,7 @@
 import asyncio
 import re
 import socket
+import threading
 from dataclasses import replace
 
 import pytest
@@ -101,7 +102,7 @@ async def test_a_fixed_map_holds_on_the_wire_what_its_manual_says(fixed, mbpoll)
     assert reading.series == pytest.approx({"electricity_kw": 812.5, "cooling_kw": 703.4, "outdoor_c": 25})
     assert reading.levels_kwh == pytest.approx({"tank": 1500})
     assert reading.units["engine"] == UnitReading(running=True, load=0.625, available=True)
-    assert reading.units["boiler"] == UnitReading(running=True, remote=False)
+    assert reading.units["boiler"] == UnitReading(running=True)
     assert end.dcs.accepted[-1].units == {name: SETPOINTS.units[name] for name in ("engine", "chiller")}
     assert end.dcs.accepted[-1].discharge_kw == pytest.approx({"tank": -71.09 * KW_PER_TON})
 
@@ -245,6 +246,27 @@ async def test_an_on_off_only_site(plant):
     async with serving(plant) as end, linked(plant, end) as link:
         await link.write(command())
     assert end.dcs.accepted == [Setpoints(dict.fromkeys(SETPOINTS.units, UnitSetpoint(True)))]
+
+
+@in_loop
+async def test_a_unit_without_a_command_point_reads_as_local_and_is_sent_nothing(plant):
+    edit(plant.folder / "points.csv", {"units.engine.on_command": {"address": ""}})
+    async with serving(plant) as end, linked(plant, end) as link:
+        assert (await link.read()).units["engine"].remote is False
+        await link.write(command())
+    assert not end.writes[Cell(1, "holding", 3)]
+
+
+@in_loop
+async def test_a_stall_of_this_process_is_not_taken_for_a_silent_dcs(plant):
+    async def stall_once(*_):
+        if len(requests) == 1:
+            threading.Event().wait(1.2)
+            await asyncio.sleep(0.01)
+
+    async with serving(plant) as end, linked(plant, end, timeout_seconds=1) as link:
+        requests = intercept(end, stall_once)
+        assert (await link.read()).permissive
 
 
 @in_loop

@@ -77,7 +77,7 @@ def test_new_rows_follow_a_fixed_maps_conventions(cli, tmp_path):
     assert (row.device, row.address, row.addressing, row.word_order) == (7, 40116, "reference", "low_first")
     assert read_rows(tmp_path / "points.csv")["controller.commit"]["address"] == ""
     assert "Without controller.commit, a command takes up to" in outcome.err
-    assert "units.boiler.on_command, the unit is planned as it is found" in outcome.err
+    assert "units.boiler.on_command, the DCS must keep the unit enabled" in outcome.err
 
 
 @pytest.mark.parametrize(("delimiter", "encoding"), [(";", "cp1252"), (",", "utf-8-sig"), ("\t", "utf-16")])
