@@ -1,0 +1,1 @@
+"""Choosing machines from a catalogue, and their hours and loads, after Tanaka, Umeda, Hiroyasu and Miki."""
