@@ -1,20 +1,21 @@
-"""Writing a file so that a reader, or a crash, finds either the old text or the new."""
+"""Writing files without losing any."""
 
 import os
 import secrets
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from controller.base.errors import InputError
 
 
-def write_atomically(path: Path, text: str) -> None:
-    """Write `text` as UTF-8, making the folder if need be."""
+def write_atomically(path: Path, text: str | Iterable[str]) -> None:
+    """Write `text`, or its pieces, as UTF-8, making the folder if need be. A crash leaves the old text or the new."""
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with draft.open("x", encoding="utf-8", newline="\n") as file:
             try:
-                file.write(text)
+                file.writelines([text] if isinstance(text, str) else text)
                 file.flush()
                 os.fsync(file.fileno())
                 draft.replace(path)
@@ -22,3 +23,16 @@ def write_atomically(path: Path, text: str) -> None:
                 draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Check the path and its permissions.") from None
+
+
+def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path], protected: Collection[Path] = ()) -> None:
+    """Refuse now what would lose a file, or fail only after a long run."""
+    taken = {path.resolve() for path in inputs}
+    for path in outputs:
+        if path.resolve() in taken:
+            raise InputError(f"{path}: this file is an input, or another output. Choose another name for the output.")
+        if path.is_dir() or any(parent.is_file() for parent in path.parents):
+            raise InputError(f"{path}: a file cannot be written here. Choose another name for the output.")
+        if path in protected and path.exists():
+            raise InputError(f"{path}: this file exists. Choose another name, or add --force to replace it.")
+        taken.add(path.resolve())

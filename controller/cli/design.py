@@ -7,12 +7,15 @@ from typing import Annotated
 import typer
 
 from controller.base.errors import InputError
-from controller.base.files import write_atomically
+from controller.base.files import check_outputs, write_atomically
 
 
 def command(
     study: Annotated[Path, typer.Argument(metavar="STUDY.toml", help="A study file, as `cogen init` writes.")],
     loads: Annotated[Path | None, typer.Option(help="A time series or typical days, instead of the study's.")] = None,
+    history: Annotated[
+        Path | None, typer.Option(metavar="DATA_DIR", help="Take the loads from a daemon's history in this folder.")
+    ] = None,
     seed: Annotated[int | None, typer.Option(min=0, max=2**32 - 1, help="Instead of the study file's seed.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     report: Annotated[Path | None, typer.Option(help="Write a self-contained HTML report.")] = None,
@@ -31,12 +34,17 @@ def command(
     from controller.design.study import Run
     from controller.reports.study_page import study_page
     from controller.reports.study_terminal import print_study, progress_bar
+    from controller.service.jobs_loads import history_loads
 
+    if loads and history:
+        raise InputError("--loads and --history both give the loads. Keep one.")
     settings = load_study(study)
     exports = _export_paths(export_plant) if export_plant else []
     inputs = [study, *filter(None, [loads]), *(path for _, path in named_files(settings))]
-    _check_outputs([*filter(None, [report]), *exports], inputs, protected=[] if force else exports)
-    site_loads = study_loads(settings, loads)
+    check_outputs([*filter(None, [report]), *exports], inputs, protected=[] if force else exports)
+    site_loads = (
+        history_loads(history, settings.loads, settings.site.timezone) if history else study_loads(settings, loads)
+    )
     with open_executor(workers, scheduler) as executor, progress_bar() as progress:
         result = run_study(settings, Run(site_loads, settings.seed if seed is None else seed, executor, progress))
     if as_json:
@@ -57,19 +65,6 @@ def _export_paths(target: Path) -> list[Path]:
     if target.suffix.lower() == ".toml":
         return [target, target.with_name(f"{target.stem}_loads.csv")]
     return [target / "plant.toml", target / "loads.csv"]
-
-
-def _check_outputs(outputs: list[Path], inputs: list[Path], protected: list[Path]) -> None:
-    """Refuse now what would lose a file, or fail only after the study has run."""
-    taken = {path.resolve() for path in inputs}
-    for path in outputs:
-        if path.resolve() in taken:
-            raise InputError(f"{path}: the study already uses this file. Choose another name for the output.")
-        if path.is_dir() or any(parent.is_file() for parent in path.parents):
-            raise InputError(f"{path}: a file cannot be written here. Choose another name for the output.")
-        if path in protected and path.exists():
-            raise InputError(f"{path}: this file exists. Choose another name, or add --force to replace it.")
-        taken.add(path.resolve())
 
 
 def _write(path: Path, text: str) -> None:

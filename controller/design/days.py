@@ -99,7 +99,7 @@ def _spread_by_weight(weights: Floats) -> Ints:
 
 
 def _nearest_in_season(dates: pd.DatetimeIndex) -> Ints:
-    place = np.asarray(dates.dayofyear - 1 - (dates.is_leap_year & (dates.month > 2)))
+    place = np.asarray(dates.day_of_year - 1 - (dates.is_leap_year & (dates.month > 2)))
     apart = np.abs(np.arange(DAYS_A_YEAR)[:, None] - place)
     apart = np.minimum(apart, DAYS_A_YEAR - apart)
     # An absent date borrows its own day of the week, or a long gap would be one Sunday over and over.

@@ -65,6 +65,7 @@ class Chart(Part):
     traces: list[Trace]
     caption: str = ""
     stacked: bool = False
+    log_x: bool = False
     log_y: bool = False
 
 

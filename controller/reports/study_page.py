@@ -42,7 +42,7 @@ def _is_wide(chart: Chart) -> bool:
 
 def _plot(chart: Chart) -> dict[str, Any]:
     layout = {
-        "xaxis": {"title": {"text": _literal(chart.x_label)}},
+        "xaxis": {"title": {"text": _literal(chart.x_label)}, "type": "log" if chart.log_x else "-"},
         "yaxis": {"title": {"text": _literal(chart.y_label)}, "type": "log" if chart.log_y else "-"},
         "barmode": "relative" if chart.stacked else "group",
         "showlegend": len(chart.traces) > 1,

@@ -57,8 +57,13 @@ def print_study(result: StudyResult) -> None:
 def _table(listing: Listing) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for index, name in enumerate(listing.columns):
-        numeric = is_numeric([row[index] for row in listing.rows])
-        table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
+        cells = [row[index] for row in listing.rows]
+        if is_numeric(cells):
+            # A long heading wraps, so that the names beside the figures need not.
+            width = max(map(len, [*name.split(), *map(readable, cells), ""]))
+            table.add_column(Text(name), justify="right", max_width=width, overflow="fold")
+        else:
+            table.add_column(Text(name), overflow="fold")
     for row in listing.rows:
         table.add_row(*(Text(readable(cell)) for cell in row))
     return table

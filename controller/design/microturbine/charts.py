@@ -101,4 +101,6 @@ def _convergence(findings: Findings, worth: str) -> Chart:
     ]
     births, checked = findings.trials[0].births, worth_of(min(check.score for check in findings.checks))
     traces.append(Trace(name="SLSQP", x=[births[0], births[-1]], y=[checked, checked], style="dashed"))
-    return Chart(topic="convergence", title="Genetic algorithm", x_label="Births", y_label=worth, traces=traces)
+    return Chart(
+        topic="convergence", title="Genetic algorithm", x_label="Births", y_label=worth, traces=traces, log_x=True
+    )

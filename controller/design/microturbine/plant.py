@@ -4,6 +4,7 @@ import numpy as np
 
 from controller.design.days import COLUMNS, DAYS_A_YEAR, HOURS, PLAIN_YEAR, Loads, dated_loads
 from controller.design.microturbine.findings import Findings
+from controller.design.plant_parts import converter
 from controller.design.result import PlantDesign
 
 BOILER_MARGIN = 1.2
@@ -35,12 +36,7 @@ def plant_design(findings: Findings) -> PlantDesign:
                 "min_down_minutes": 30,
                 "running_cost_per_hour": findings.account.maintenance / given.hours_per_year,
             },
-            "boiler": {
-                "load": [0.0, 1.0],
-                "input": {"gas": [0.0, boiler_kw / given.boiler_efficiency]},
-                "output": {"heat": [0.0, boiler_kw]},
-                "follows": "heat",
-            },
+            "boiler": converter("gas", "heat", boiler_kw, given.boiler_efficiency) | {"follows": "heat"},
         },
     }
     return PlantDesign(tables, loads, REMARKS if findings.loads else (*REMARKS, INVENTED))

@@ -181,7 +181,7 @@ class Genetic(Table):
     """Independent runs."""
     population: int = Field(default=100, ge=2, le=10_000)
     """Its size never changes."""
-    births: int = Field(default=300_000, ge=100, le=100_000_000)
+    births: int = Field(default=200_000, ge=100, le=100_000_000)
     """Children tried in each run, one at a time."""
     stride_rate: float = Field(default=0.5, ge=0, le=1)
     """The share of children that move along the difference of two individuals instead of crossing. The paper has 0."""

@@ -13,6 +13,8 @@ from controller.design.payback.settings import Exact
 
 DINKELBACH_ROUNDS = 30
 CONVERGED = 1e-7
+CHORD_PRIORITY = 3.0
+"""A month that does not fit can often be mended cheaply by running otherwise; the error of a chord cannot."""
 
 
 class Proof(NamedTuple):
@@ -87,7 +89,7 @@ class _Tree:
             model.pump_cooling_cop * marginal_cost(model.pump_cost, solution.sizes_kw[PUMPS]),
         ]
         month_errors = solution.overloads_kw.min(axis=1) * np.array(prices_per_kw)[:, None]
-        if month_errors.max() > chord_errors.max():
+        if month_errors.max() > CHORD_PRIORITY * chord_errors.max():
             pair, month = divmod(int(month_errors.argmax()), MONTHS)
             cools = 2 * pair * MONTHS + month
             return _with_duty(node, cools), _with_duty(node, cools + MONTHS)

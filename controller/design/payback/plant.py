@@ -6,6 +6,7 @@ from controller.design.days import Loads
 from controller.design.payback.designs import Design, Machine, machines
 from controller.design.payback.model import Model
 from controller.design.payback.settings import PaybackStudy
+from controller.design.plant_parts import converter
 from controller.design.result import PlantDesign
 
 LEAST_LOAD = 0.1
@@ -53,11 +54,11 @@ def plant_design(settings: PaybackStudy, model: Model, design: Design, loads: Lo
     return PlantDesign({"buses": buses, "supplies": supplies, "units": units, "rules": rules}, loads, REMARKS)
 
 
-def _proportional(inputs_kw: dict[str, float], outputs_kw: dict[str, float], least: float) -> dict[str, Any]:
+def _proportional(inputs_kw: dict[str, float], outputs_kw: dict[str, float]) -> dict[str, Any]:
     return {
-        "load": [least, 1.0],
-        "input": {bus: [least * rated_kw, rated_kw] for bus, rated_kw in inputs_kw.items()},
-        "output": {bus: [least * rated_kw, rated_kw] for bus, rated_kw in outputs_kw.items()},
+        "load": [LEAST_LOAD, 1.0],
+        "input": {bus: [LEAST_LOAD * rated_kw, rated_kw] for bus, rated_kw in inputs_kw.items()},
+        "output": {bus: [LEAST_LOAD * rated_kw, rated_kw] for bus, rated_kw in outputs_kw.items()},
     }
 
 
@@ -65,7 +66,7 @@ def _engine(settings: PaybackStudy, engine_kw: float) -> dict[str, Any]:
     engine = settings.engine
     gas_kw = engine_kw / engine.electric_efficiency
     outputs_kw = {"electricity": engine_kw, "exhaust": engine.heat_efficiency * gas_kw}
-    return _proportional({"gas": gas_kw}, outputs_kw, LEAST_LOAD) | {
+    return _proportional({"gas": gas_kw}, outputs_kw) | {
         "min_up_minutes": 60,
         "min_down_minutes": 30,
         "running_cost_per_hour": engine.maintenance_per_kwh * engine_kw,
@@ -75,12 +76,11 @@ def _engine(settings: PaybackStudy, engine_kw: float) -> dict[str, Any]:
 def _modes(machine: Machine, buses: list[str]) -> dict[str, dict[str, Any]]:
     duties = {"chilled": ("cooling", machine.cooling_kw), "heat": ("heating", machine.heating_kw)}
     return {
-        f"{machine.name}_{duty}": _proportional({machine.source: machine.input_kw}, {bus: output_kw}, LEAST_LOAD)
+        f"{machine.name}_{duty}": _proportional({machine.source: machine.input_kw}, {bus: output_kw})
         for bus, (duty, output_kw) in duties.items()
         if bus in buses
     }
 
 
 def _standby(bus: str, peak_kw: float, cop: float) -> dict[str, Any]:
-    rated_kw = STANDBY_MARGIN * peak_kw
-    return _proportional({"electricity": rated_kw / (STANDBY_COP_SHARE * cop)}, {bus: rated_kw}, 0.0) | {"follows": bus}
+    return converter("electricity", bus, STANDBY_MARGIN * peak_kw, STANDBY_COP_SHARE * cop) | {"follows": bus}

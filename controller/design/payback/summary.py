@@ -8,6 +8,7 @@ from controller.design.payback import charts
 from controller.design.payback.designs import Design, energy_saving, machines, overall_efficiency
 from controller.design.payback.findings import Findings
 from controller.design.payback.plant import plant_design
+from controller.design.payback.settings import PaybackStudy
 from controller.design.result import Listing, Measure, StudyResult
 
 OBJECTIVE = "Payback (years)"
@@ -57,22 +58,24 @@ def _verdict(findings: Findings, years: float) -> str:
         return (
             f"No plant pays back within its life of {settings.life_years:g} years. {plant} comes nearest, at "
             f"{years:,.1f} years: it saves {account.saving:,.0f} {settings.site.currency} a year, for "
-            f"{account.extra_investment:,.0f} more than heat pumps alone."
+            f"{account.extra_investment:,.0f} more than heat pumps alone. {_margin(settings)}"
         )
     return f"{plant} pays back in {years:.2f} years against heat pumps alone."
 
 
 def _why_no_saving(findings: Findings) -> str:
-    settings, currency = findings.settings, findings.settings.site.currency
-    engine, absorber, pump = settings.engine, settings.absorber, settings.heat_pump
+    finding = "No plant costs" if findings.proof else "The search found no plant that costs"
+    return f"{finding} less to run than heat pumps alone, once the gas tariff is paid. {_margin(findings.settings)}"
+
+
+def _margin(settings: PaybackStudy) -> str:
+    engine, absorber, pump, currency = settings.engine, settings.absorber, settings.heat_pump, settings.site.currency
     cost = settings.gas.price_per_kwh / engine.electric_efficiency + engine.maintenance_per_kwh
     spared = max(absorber.cooling_cop / pump.cooling_cop, absorber.heating_cop / pump.heating_cop)
     worth = settings.grid.price_per_kwh * (1 + spared * engine.heat_efficiency / engine.electric_efficiency)
-    finding = "No plant costs" if findings.proof else "The search found no plant that costs"
-    reason = "" if cost >= worth else " At these loads, that margin does not cover the standing charges for gas."
     return (
-        f"{finding} less to run than heat pumps alone. A kWh from the engine costs {cost:.3g} {currency} in gas and "
-        f"maintenance, and with all its exhaust in use it replaces {worth:.3g} {currency} of electricity.{reason}"
+        f"A kWh from the engine costs {cost:.4g} {currency} in gas and maintenance, and with all its exhaust in use it "
+        f"replaces {worth:.4g} {currency} of electricity."
     )
 
 
@@ -123,7 +126,7 @@ def _cases(findings: Findings) -> Listing:
     sizes = ["Engine (kW)", "Absorbers (kW)", "Heat pumps (kW)"]
     return Listing(
         title="Cases",
-        columns=["Case", OBJECTIVE, *sizes, "Overall efficiency (%)", "Energy saved (%)"],
+        columns=["Case", OBJECTIVE, *sizes, "Overall (%)", "Energy saved (%)"],
         rows=rows,
         caption="Under the rule, the engine follows the electric load and its exhaust heats first, then cools.",
     )
