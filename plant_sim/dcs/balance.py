@@ -122,7 +122,7 @@ class Balance:
         if self._short_kw[bus] <= leave_kw + TOLERANCE_KW or follower in self._starved:
             return
         if follower not in self.loads:
-            if not self._sequencer.may_light(follower, self.loads):
+            if not self._sequencer.try_lighting(follower, self.loads):
                 return
             self._aim(follower)
         self._trim(follower, bus, leave_kw, highest)

@@ -11,8 +11,6 @@ PEAK_HOURS = 100.0
 """A new demand peak is weighed as if it served this many hours of the billing period."""
 WORTHWHILE_SHARE = 0.5
 """A machine is started only to fill a store if this share of its output is wanted."""
-STORED_WORTH = 0.9
-"""A surplus put into a store is worth this share of the bus's price."""
 DUMP_WEIGHT = 0.1
 """A forced dump against the same energy unmet."""
 SMALL_KW = 1e-3
@@ -161,7 +159,7 @@ class Lineup:
         """Leave the rest to the stores and supplies. Returns what that costs per hour."""
         merit, need_kw = self._merit, self.need_kw[bus]
         self.discharge_kw[bus] = flow_kw = self._store_flow_kw(bus)
-        cost = flow_kw * merit.prices[bus] * (1.0 if flow_kw > 0 else STORED_WORTH)
+        cost = flow_kw * self._situation.stored_worth(bus)
         need_kw -= flow_kw
         for offer in merit.purchases[bus]:
             bought_kw = max(min(need_kw, offer.limit_kw), 0.0)

@@ -16,6 +16,8 @@ PolicyName = Literal["local", "follow_electric", "follow_thermal"]
 
 SHORTEST_REVIEW_MINUTES = 3
 LOAD_JUMP_SHARE = 0.2
+BUFFER_HOURS = 12.0
+"""Following heat, the stores are filled no faster than over this time."""
 
 
 class Policy(NamedTuple):
@@ -56,7 +58,7 @@ class LocalControl:
     def orders(self, time: datetime, merit: Merit, moment: Moment, *, troubled: bool) -> Setpoints:
         self._minutes_since_review += 1
         waited = self._minutes_since_review >= SHORTEST_REVIEW_MINUTES
-        due = time.minute % REVIEW_MINUTES == 0 or self._minutes_since_review > REVIEW_MINUTES
+        due = time.minute % REVIEW_MINUTES < self._minutes_since_review
         if self._usable() != self._reviewed_usable or (waited and (due or troubled or self._load_jumped(moment))):
             situation = Situation(self._works, merit, moment, time)
             self._note(_orders_for(self._best_lineup(situation), situation), moment)
@@ -114,9 +116,11 @@ class LocalControl:
             yield trial
 
     def _heat_load(self, situation: Situation, trial: Lineup, machine: Machine, load: float, bus: str) -> float:
-        """The load at which the heat is all taken. Following heat steers the stores; otherwise they are filled."""
+        """The load at which the heat is all taken."""
         leeway = situation.leeway[bus]
-        spare_kw = trial.need_kw[bus] + (leeway.room_kw if self._policy.vents_heat else leeway.wish_kw)
+        spare_kw = trial.need_kw[bus] + (
+            leeway.room_kw if self._policy.vents_heat else situation.room_kw(bus, BUFFER_HOURS)
+        )
         spare_kw += sum(offer.limit_kw for offer in situation.merit.sales[bus])
         return load if spare_kw >= -SMALL_KW else machine.load_for(bus, machine.flows(load)[bus] + spare_kw)
 

@@ -16,7 +16,7 @@ class Sequencer:
         self._switched_here: set[Machine] = set()
         """The machines whose last switch was the DCS's own. It answers for their minimum times, also in remote."""
         self._idle_minutes = dict.fromkeys(works.machines.values(), 0)
-        self.standby: set[Machine] = set()
+        self._standby: set[Machine] = set()
         """The followers that are enabled and unlit. The balancer may light them."""
 
     def obey(self, orders: Setpoints, *, remote: bool) -> None:
@@ -35,11 +35,15 @@ class Sequencer:
                 order = orders.units.get(machine.name)
                 ordered = remote and order is not None and order.on != machine.on and machine.obeys
                 self._switch(machine, not machine.on, here=not ordered)
-        self.standby = {machine for machine in cycled if machine in enabled and machine.may_start}
+        self._standby = {machine for machine in cycled if machine in enabled and machine.may_start}
 
-    def may_light(self, follower: Machine, lit: Iterable[Machine]) -> bool:
+    def try_lighting(self, follower: Machine, lit: Iterable[Machine]) -> bool:
+        """Whether a follower that is off can deliver in this minute, beside those already `lit`."""
         works = self._works
-        if follower not in self.standby:
+        if follower not in self._standby:
+            return False
+        if follower.fails_to_start:
+            works.switch(follower, True)
             return False
         running = {*lit, *(machine for machine in works.machines.values() if machine.on)}
         return running.isdisjoint(works.rivals[follower]) and not self._unmet_needs(follower, running)

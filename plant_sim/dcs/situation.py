@@ -68,6 +68,17 @@ class Situation:
     def room_kw(self, bus: str, hours: float) -> float:
         return sum(tank.room_kw(_level_kwh(tank, TOP_SHARE), hours) for tank in self.works.tanks_on[bus])
 
+    def stored_worth(self, bus: str) -> float:
+        """Per kWh. A generator's heat is worth less as its tank fills, which saves room for the dearest hours."""
+        tanks = self.works.tanks_on[bus]
+        if not tanks or not self._is_cogenerated(bus):
+            return self.merit.prices[bus]
+        fill = sum(tank.level_kwh for tank in tanks) / sum(tank.store.capacity_kwh for tank in tanks)
+        return self.merit.prices[bus] * min(1.0, (1 - fill) / (1 - LOW_SHARE))
+
+    def _is_cogenerated(self, bus: str) -> bool:
+        return bus not in self.works.electric and any(map(self.is_generator, self.merit.makers[bus]))
+
     def _leeway(self, tank: Tank) -> Leeway:
         low_kwh, high_kwh = (_level_kwh(tank, share) for share in self._target_shares(tank))
         return Leeway(
@@ -83,6 +94,8 @@ class Situation:
         powered = {source for machine in merit.makers[bus] for source in machine.inputs} | {bus}
         offers = [offer for source in sorted(powered & electric) for offer in merit.purchases[source]]
         is_battery = bus in electric and bool(merit.purchases[bus])
+        if self._is_cogenerated(bus):
+            return LOW_SHARE, LOW_SHARE
         if offers:
             price, (lowest, highest) = self.moment.prices[offers[0].supply], self.moment.price_ranges[offers[0].supply]
             round_trip = tank.store.charge_efficiency * tank.store.discharge_efficiency

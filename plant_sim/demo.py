@@ -1,0 +1,159 @@
+"""The daemon and the simulator in one process, joined by a real link on loopback."""
+
+import asyncio
+import logging
+import socket
+import tempfile
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from controller.base.errors import InputError
+from controller.plant.connection import LinkKind, LinkSettings
+from controller.plant.http import HttpSettings
+from controller.plant.model import Plant
+from controller.plant.state import State
+from controller.service.daemon import Daemon
+from controller.service.paths import DATABASE_NAME
+from controller.service.records import CycleSummary, Mode
+from controller.service.status import Counters
+from controller.web.server import serve
+from plant_sim.ends.end import End
+from plant_sim.ends.modbus import ModbusEnd
+from plant_sim.ends.mqtt import MqttEnd
+from plant_sim.live import LivePlant, started, until_first
+from plant_sim.narrator import Narrator
+from plant_sim.physics.ledger import Totals
+from plant_sim.physics.minute import Minute
+from plant_sim.scenario import Scenario
+from plant_sim.trace import open_trace
+
+DEMO_MARK = "simulated.txt"
+TAKE_OVER_WAIT_S = 3.0
+
+
+@dataclass(frozen=True)
+class DemoSettings:
+    speed: float
+    link: LinkKind = "modbus"
+    port: int | None = None
+    """The console's. None takes the usual one, or a free one if that is in use."""
+    data_dir: Path | None = None
+    trace: Path | None = None
+
+
+@dataclass(frozen=True)
+class Loop:
+    """A plant and its controller, joined and ready to run."""
+
+    live: LivePlant
+    end: End
+    daemon: Daemon
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Until the scenario's end, or `stop`."""
+        controlling = asyncio.create_task(self.daemon.run())
+        running = asyncio.create_task(self.live.run(self.end.faults))
+        starting = asyncio.create_task(self._start_clock())
+        try:
+            await until_first(stop, controlling, running)
+        finally:
+            starting.cancel()
+            running.cancel()
+            self.daemon.stop()
+            await controlling
+
+    async def _start_clock(self) -> None:
+        await self.daemon.first_plan.wait()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self.live.first_remote.wait(), TAKE_OVER_WAIT_S)
+        self.live.clock.start()
+
+
+@asynccontextmanager
+async def closed_loop(
+    scenario: Scenario, settings: DemoSettings, on_cycle: Callable[[CycleSummary], None] | None = None
+) -> AsyncIterator[Loop]:
+    plant = scenario.plant
+    live = LivePlant(scenario, settings.speed, plant.control.watchdog_seconds)
+    end = (MqttEnd if settings.link == "mqtt" else ModbusEnd)(plant, live, live.clock)
+    with _demo_folder(settings.data_dir) as data_dir:
+        async with started(end):
+            daemon = Daemon(
+                sealed_off(plant, end.settings),
+                data_dir,
+                clock=live.clock,
+                mode=Mode.AUTOMATIC,
+                history=scenario.history,
+                known=scenario.announced(),
+                opening=State(),
+                on_cycle=on_cycle,
+            )
+            with closing(daemon):
+                yield Loop(live, end, daemon)
+
+
+async def run_demo(
+    scenario: Scenario, settings: DemoSettings, narrator: Narrator, stop: asyncio.Event
+) -> tuple[Totals, Counters]:
+    """The plant's clock starts once the first plan is in force."""
+
+    def tell_cycle(summary: CycleSummary) -> None:
+        narrator.cycle(summary, loop.daemon.status())
+
+    def note_minute(minute: Minute) -> None:
+        record(minute)
+        narrator.alarms(loop.daemon.status().alarms)
+
+    port = _usual_port() if settings.port is None else settings.port
+    async with closed_loop(scenario, settings, tell_cycle) as loop, serve(loop.daemon, port=port) as site:
+        with _alarms_unlogged(), open_trace(settings.trace, scenario.plant) as record:
+            link = f"{settings.link} at {loop.end.settings.endpoint}"
+            narrator.say(f"{scenario.plant.site.name} at speed {settings.speed:g}, over {link}. Ctrl-C stops it.")
+            narrator.say(f"Console: {site.sign_in_link('demo')}")
+            loop.live.on_minute, loop.live.on_event = note_minute, narrator.event
+            await loop.run(stop)
+    return loop.live.simulator.totals(), loop.daemon.counters
+
+
+def sealed_off(plant: Plant, link: LinkSettings) -> Plant:
+    """The plant with none of its file's real connections: no feeds, the simulator's link, and a console on loopback."""
+    return plant.model_copy(update={"link": link, "feeds": {}, "http": HttpSettings()})
+
+
+def _usual_port() -> int:
+    usual = HttpSettings()
+    try:
+        socket.create_server((usual.host, usual.port)).close()
+    except OSError:
+        return 0
+    return usual.port
+
+
+@contextmanager
+def _demo_folder(given: Path | None) -> Iterator[Path]:
+    """Simulated readings must never enter a real plant's history, so a folder that a demo makes is marked."""
+    if given is None:
+        with tempfile.TemporaryDirectory(prefix="cogen-demo-") as folder:
+            yield Path(folder)
+        return
+    if (given / DATABASE_NAME).exists() and not (given / DEMO_MARK).exists():
+        raise InputError(f"--data-dir: {given} holds records that no demo made. Name a new folder.")
+    given.mkdir(parents=True, exist_ok=True)
+    (given / DEMO_MARK).write_text("`cogen demo` made the records in this folder. They are not of a real plant.\n")
+    yield given
+
+
+@contextmanager
+def _alarms_unlogged() -> Iterator[None]:
+    """The narrator tells of alarms, in plant time, and the libraries' complaints of a lost link would repeat them."""
+    loggers = [logging.getLogger(name) for name in ["controller.service.alarms", "pymodbus", "mqtt"]]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
