@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from collections import deque
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 

@@ -82,7 +82,8 @@ def read_numbers(path: Path | str) -> pd.DataFrame:
         body = Body(sheet, layout, None, options)
         body.read(range(len(layout.headings)))
         named = [index for index, column in body.columns.items() if layout.headings[index] and not column.is_text]
-        names = _distinct_names([plain_name(layout.headings[index]) for index in named])
+        headings = [layout.headings[index] for index in named]
+        names = _distinct_names(list(map(plain_name, headings)), headings)
         table = {name: body.values(index) for name, index in zip(names, named, strict=True)}
     return pd.DataFrame(table, index=pd.Index(body.stamps["line"], name="line"))
 
@@ -148,7 +149,8 @@ def _assemble(body: Body, time: TimeColumns, timeline: Timeline, picks: list[Pic
     if picks and not taken:
         raise InputError(f"{body.sheet.source}: no column beside the time holds numbers. Export it again with values.")
     order = order_rows(body, timeline)
-    names = _distinct_names([pick.name or _own_name(body, pick.indexes[0]) for pick in taken])
+    names = [pick.name or _own_name(body, pick.indexes[0]) for pick in taken]
+    names = _distinct_names(names, [headings[pick.indexes[0]] for pick in taken])
     series, origins = _series(body, order, timeline, dict(zip(names, taken, strict=True)))
     if not len(order.times_ns):
         raise InputError(f"{body.quote(0)} does not exist in {timeline.timezone}. Check the time zone.")
@@ -185,14 +187,13 @@ def _own_name(body: Body, index: int) -> str:
     return with_suffix(parse_heading(body.layout.headings[index]).stem, _unit(body, index)) or f"column_{index + 1}"
 
 
-def _distinct_names(names: list[str]) -> list[str]:
-    """Names that clash are all numbered, so that neither is taken for the one that a plant file means."""
-    counts, seen = Counter([*names, "time"]), Counter[str]()
-    distinct = []
-    for name in names:
-        seen[name] += 1
-        distinct.append(name if counts[name] == 1 else f"{name}#{seen[name]}")
-    return distinct
+def _distinct_names(names: list[str], headings: list[str]) -> list[str]:
+    """Names that clash get numbers, unless just one is its own heading, as `heat_kw` is beside `heat_kwh`."""
+    counts, own = Counter([*names, "time"]), Counter(map(plain_name, headings))
+    return [
+        name if counts[name] == 1 or (plain_name(heading) == name != "time" and own[name] == 1) else f"{name}#{number}"
+        for number, (name, heading) in enumerate(zip(names, headings, strict=True), 1)
+    ]
 
 
 def _series(

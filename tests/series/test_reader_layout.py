@@ -32,6 +32,7 @@ LAYOUTS = {
     "title": ["Energy report, July; all sites", "", *CLEAN],
     "details above": ["Exported,2024-08-01 09:30", "From,2024-07-18", "Meters,2", "Site,North,Hall 3", ",,", *CLEAN],
     "comments": ["# made by a logger", HEADER, "# restarted 2024-07-18, 3 times", *ROWS],
+    "a row commented out": [*CLEAN, "#2024-07-19 04:00,1,2"],
     "header as a comment": [f"# {HEADER}", *ROWS],
     "group names": [",Loads,Market", *CLEAN],
     "units beneath": ["Time,Heat,Price", ",kW,EUR/kWh", *ROWS],
@@ -99,6 +100,10 @@ def test_a_key_above_the_table_explains_its_placeholders():
 def test_repeated_headings_take_their_group():
     frame = read([",North,,South,", "time,heat_kw,flow,heat_kw,flow", "2024-07-18 22:00,1,2,3,4"])
     assert frame.iloc[0].to_dict() == {"north_heat_kw": 1, "north_flow": 2, "south_heat_kw": 3, "south_flow": 4}
+
+
+def test_a_plain_heading_keeps_its_name_beside_one_that_converts_to_it():
+    assert list(read(["time,heat_kwh,heat_kw", "2024-07-18 22:00,1,2"])) == ["heat_kw#1", "heat_kw"]
 
 
 def test_without_a_header_columns_go_by_number():

@@ -71,7 +71,11 @@ COLUMNS = {
     "End;Start": lambda at: f"{at + HOUR};{at}",
     "IntervalEnd": lambda at: f"{at + HOUR:%Y-%m-%d %H:%M}",
     "time": lambda at: f"{at:%Y-%m-%d} {at.hour + 1}:00",
-    "Time (UTC)": lambda at: f"{at.tz_convert('UTC'):%Y-%m-%d %H:%M}",
+    "Time (CET)": "%Y-%m-%d %H:%M",
+    "Time (UTC+01:00) Berlin": "%Y-%m-%d %H:%M",
+    "Time [PST]": lambda at: f"{at.tz_convert('America/Los_Angeles'):%Y-%m-%d %H:%M}",
+    "Time JST": lambda at: f"{at.tz_convert('Asia/Tokyo'):%Y-%m-%d %H:%M}",
+    "Date/Time (UTC)": lambda at: f"{at.tz_convert('UTC'):%Y-%m-%d %H:%M}",
     "Time (GMT-05:00)": lambda at: f"{at.tz_convert('America/Chicago'):%Y-%m-%d %H:%M}",
 }
 

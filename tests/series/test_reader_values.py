@@ -60,7 +60,7 @@ def test_other_rows_settle_a_mark_in_doubt(cells, expected):
 
 def test_other_columns_settle_it_too_even_if_unread_or_far_below():
     same(read(table("a;b", ["1.234;0,5"]), wanted=["a"])["a"], [1234])
-    rows = ["2024-07-18 00:00;1.234"] * 26_000 + ["2024-07-18 01:00;0,5"]
+    rows = ["2024-07-18 00:00;1.234"] * 11_000 + ["2024-07-18 01:00;0,5"]
     same(read(["time;a", *rows])["a"], [1234, 0.5])
 
 
@@ -195,5 +195,5 @@ def test_units(unit, quantity, reading, plain):
 
 @pytest.mark.parametrize("unit", ["kWh", "MBtu/h", "furlong", "9**9**9", "", "°C", "nan", "a/if"])
 def test_what_is_not_a_unit_of_power(unit):
-    with pytest.raises(InputError, match="not a unit of power|write kBtu or MMBtu"):
+    with pytest.raises(InputError, match=r"not a unit of power|write kBtu or MMBtu"):
         to_plain(unit, "power")

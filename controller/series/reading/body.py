@@ -16,7 +16,7 @@ from controller.series.reading.sheet import MAX_ROWS, MAX_VALUES, Row, Sheet, ce
 from controller.series.reading.stamps import STAMP, Stamps
 from controller.series.reading.time_columns import TimeColumns
 
-_CHUNK_CELLS = 50_000
+_CHUNK_CELLS = 20_000
 
 
 @dataclass
@@ -151,8 +151,10 @@ class Body:
         return column.finish(self._decimal_mark(column, heading))
 
     def _decimal_mark(self, column: NumberColumn, heading: str) -> str:
-        is_plain = self.sheet.separator == "," and column.marks_in_doubt == {"."} and "," not in column.marks_seen
-        if column.first_in_doubt is None or (is_plain and "," not in self._marks_in_file()):
+        is_plain = self.sheet.separator == "," and column.marks_in_doubt == {"."}
+        if column.first_in_doubt is None or (
+            is_plain and not any("," in each.marks_seen for each in self.columns.values())
+        ):
             return "."
         if mark := column.own_mark():
             return mark
@@ -172,7 +174,7 @@ class Body:
 
     def _marks_in_file(self) -> set[str]:
         """The decimal marks that the columns show, with those left unread judged by their first rows."""
-        marks = {column.own_mark() for column in self.columns.values() if column.marks_seen and not column.is_text}
+        marks = {column.own_mark() for column in self.columns.values() if not column.is_text}
         for index in set(range(len(self.layout.headings))) - set(self.columns):
             sample = NumberColumn()
             sample.add([cell_at(cells, index) for cells in self.layout.body], np.arange(len(self.layout.body)))

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from controller.base.errors import InputError
 from controller.base.schema import did_you_mean
 from controller.series.names import name_key, plain_name
-from controller.series.reading.vocabulary import CLOCK_ZONES
+from controller.series.reading.spelling import abbreviations_of
+from controller.series.reading.vocabulary import CLOCK_ZONES, ZONE_HOURS
 from controller.series.units import Quantity, quantity_of
 from controller.series.zones import zone
 
@@ -74,20 +76,26 @@ def unit_in_context(unit: str, name: str) -> str | None:
     return None if unsure else unit
 
 
-def zone_named_in(text: str) -> str | None:
-    """The zone that a heading such as `Time (UTC+1)` or `MTU (CET/CEST)` names."""
-    for pair, name in CLOCK_ZONES.items():
-        if pair in plain_name(text):
-            return name
-    found = re.search(r"[A-Z][a-z]+/[A-Za-z_/]+|(?i:(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?[+-]\d\d?(?::?\d\d)?)?)", text)
-    if not found:
-        return None
-    name = found[0] if "/" in found[0] else found[0].upper().replace(" ", "")
-    try:
-        zone(name)
-    except InputError:
-        return None
-    return name
+def zone_named_in(text: str, site_zone: str | None = None) -> str | None:
+    """The zone that a heading such as `Time (UTC+1)` or `MTU (CET/CEST)` names, unless that is the site's own."""
+    words = plain_name(text).split("_")
+    for found in re.finditer(r"[A-Z][a-z]+/[A-Za-z_/]+", text):
+        with suppress(InputError):
+            return str(zone(found[0]))
+    # In Windows' "(UTC+01:00) Berlin", the offset is only the winter's.
+    if "bst" not in words and not re.search(r"\((UTC|GMT)[-+\d:]*\) [A-Z]", text):
+        for found in re.finditer(r"(?<![A-Z])(UTC|GMT)(?![A-Z])( ?[+-]\d\d?(:?\d\d)?)?", text.upper()):
+            with suppress(InputError):
+                return str(zone(found[0].replace(" ", "")))
+    for word in words:
+        if (
+            word in ZONE_HOURS
+            and word.upper() in text
+            and word not in ("z", "utc", "gmt", *abbreviations_of(site_zone))
+        ):
+            named = (name for abbreviations, name in CLOCK_ZONES.items() if word in abbreviations.split())
+            return next(named, f"{ZONE_HOURS[word]:+.0f}")
+    return None
 
 
 def find_column(wanted: str, headings: Sequence[str], aliases: Sequence[str], source: str) -> int:

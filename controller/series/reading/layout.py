@@ -40,7 +40,8 @@ class Layout:
         """The zone that the time's heading, or a title line about the time zone, names."""
         lines = [" ".join(cells) for cells in self.titles]
         remarks = [line for line in lines if re.search(r"time ?zone|zeitzone|times? (are )?in\b", line, re.IGNORECASE)]
-        return next(filter(None, map(zone_named_in, [self.headings[index] for index in time.indexes] + remarks)), None)
+        texts = [self.headings[index] for index in time.indexes] + remarks
+        return next(filter(None, (zone_named_in(text, time.timezone) for text in texts)), None)
 
 
 def find_layout(sheet: Sheet, options: ReadOptions, timezone: str | None) -> tuple[Layout, TimeColumns | None]:
@@ -145,6 +146,10 @@ def _explained(headings: list[str], titles: list[list[str]]) -> list[str]:
 def _with_units(headings: Sequence[str], units: Sequence[str]) -> list[str]:
     beneath = [cell_at(units, index).strip("()[] ") for index in range(len(headings))]
     return [
-        " ".join((f"{heading} ({unit})" if quantity_of(unit) or zone_named_in(unit) else heading or unit).split())
+        _on_one_line(f"{heading} ({unit})" if quantity_of(unit) or zone_named_in(unit) else heading or unit)
         for heading, unit in zip(headings, beneath, strict=True)
     ]
+
+
+def _on_one_line(heading: str) -> str:
+    return "".join(filter(str.isprintable, " ".join(heading.split())))

@@ -103,8 +103,14 @@ class NumberColumn:
         return values
 
     def _quickly(self, cells: Sequence[str]) -> Floats | None:
-        if self.marks_seen != {"."} or self.no_value:
+        """Once the decimal mark is known, bare figures need no study."""
+        if len(self.marks_seen) != 1 or self.no_value:
             return None
+        if "," in self.marks_seen:
+            joined = "\0".join(cells)
+            if "." in joined or joined.count("\0") != len(cells) - 1:
+                return None
+            cells = joined.replace(",", ".").split("\0")
         try:
             return np.array([cell or "nan" for cell in cells] if "" in cells else cells, dtype=np.float64)
         except ValueError:

@@ -9,7 +9,7 @@ from itertools import dropwhile
 from controller.base.errors import InputError
 from controller.series.names import name_key
 from controller.series.options import ReadOptions
-from controller.series.reading.headings import find_column
+from controller.series.reading.headings import find_column, parse_heading
 from controller.series.reading.layout import Layout
 from controller.series.reading.numbers import is_number
 from controller.series.reading.sheet import MAX_COLUMNS, Row, Sheet, cell_at
@@ -25,7 +25,7 @@ _FEWEST_CLOCK_COLUMNS = 23
 def reshaped(sheet: Sheet, layout: Layout, time: TimeColumns, options: ReadOptions) -> Sheet | None:
     """The sheet in the usual shape, or None if it has that already."""
     clocks = _clock_headings(layout.headings)
-    if len(clocks) >= _FEWEST_CLOCK_COLUMNS:
+    if len(clocks) >= _FEWEST_CLOCK_COLUMNS and time.kind == "text" and not time.sample(layout.body)["second"].any():
         return _from_day_rows(sheet, layout, time.indexes[0], clocks)
     keys = [name_key(heading) for heading in layout.headings]
     label, value, unit = (
@@ -36,6 +36,8 @@ def reshaped(sheet: Sheet, layout: Layout, time: TimeColumns, options: ReadOptio
         label = find_column(options.name_column, layout.headings, layout.aliases, sheet.source)
         numeric = (index for index, cell in enumerate(layout.body[0]) if is_number(cell))
         value = value or max((index for index in numeric if index not in (label, *time.indexes)), default=None)
+    elif any(parse_heading(heading).unit for heading in layout.headings):
+        return None
     if label is None or value is None:
         return None
     return _from_labelled_rows(sheet, layout, time.indexes, label, value, unit)

@@ -29,13 +29,9 @@ def pick_columns(
             for name, column in mapped.items()
             for texts in [column.source or (name,)]
         ]
-    others = {
-        index: heading
-        for index, heading in enumerate(layout.headings)
-        if index not in time.indexes and time_part(heading) is None
-    }
+    others = {index: heading for index, heading in enumerate(layout.headings) if index not in time.indexes}
     if wanted is None:
-        return [Pick(None, (index,)) for index in others]
+        return [Pick(None, (index,)) for index, heading in others.items() if time_part(heading) is None]
     found = {name: _column_for(name, others, source) for name in wanted}
     if wanted and not layout.header_line:
         mend = f"Add a first line such as `time,{','.join(wanted)}`, or use {flag('--column NAME=#2')}."

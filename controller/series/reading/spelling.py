@@ -50,7 +50,7 @@ class Spelling(NamedTuple):
 def spelling_of(shape: str, timezone: str | None) -> Spelling | None:
     """None if this is not a date, with or without a clock time. Of a range, the start is taken."""
     text = re.sub(r"([ap])\. ?m\.?", lambda found: f"{found[1]}m".ljust(len(found[0])), shape.lower())
-    if len(text) != len(shape) or len(text) > LONGEST_STAMP:
+    if len(text) != len(shape) or len(text) > LONGEST_STAMP or text.lstrip().startswith("#"):
         return None
     spelling, text = _take_clock(text)
     numbers = [found.span() for found in re.finditer("0+", text)]
@@ -95,7 +95,7 @@ def _take_clock(text: str) -> tuple[Spelling, str]:
 
 def _take_words(spelling: Spelling, text: str, timezone: str | None) -> Spelling | None:
     """An unknown word may be a zone or mark a total, so it makes the whole cell unreadable."""
-    zone_hours = ZONE_HOURS | _own_abbreviations(timezone)
+    zone_hours = ZONE_HOURS | abbreviations_of(timezone)
     for word in re.findall(r"午[前後]|[上下]午|오[전후]|[\u2e80-\ud7a3]|[^\W\d_]+", text):
         if word in MONTHS and len(spelling.date) == 2:
             spelling = spelling._replace(month=MONTHS[word])
@@ -117,7 +117,7 @@ def _is_date(spelling: Spelling, text: str) -> bool:
 
 
 @cache
-def _own_abbreviations(timezone: str | None) -> dict[str, float]:
+def abbreviations_of(timezone: str | None) -> dict[str, float]:
     """The site's zone decides what an abbreviation with several meanings, such as CST or IST, stands for."""
     if timezone is None:
         return {}

@@ -64,7 +64,9 @@ def _by_pattern(text: str, pattern: str) -> str:
 
 def _from_numbers(cells: Sequence[str], kind: Kind) -> list[str]:
     """Unix time in seconds or any thousandth of them, or a spreadsheet's days since 1900."""
-    numbers = np.asarray(pd.to_numeric([cell.replace(",", ".") for cell in cells], errors="coerce"), float)
+    numbers = np.asarray(pd.to_numeric([cell.replace(",", ".") for cell in cells], errors="coerce"), float).clip(
+        0, 1e20
+    )
     seconds = (numbers - _SERIAL_OF_1970) * DAY_SECONDS if kind == "serial" else numbers
     for _ in range(3 if kind == "unix" else 0):
         seconds = np.where(seconds > _PLAUSIBLE_SECONDS[1], seconds / 1000, seconds)

@@ -48,15 +48,17 @@ ZONE_HOURS: dict[str, float] = {
     ),
 }
 CLOCK_ZONES = {
-    "cet_cest": "Europe/Brussels",
-    "mez_mesz": "Europe/Berlin",
-    "eet_eest": "Europe/Helsinki",
-    "wet_west": "Europe/Lisbon",
-    "gmt_bst": "Europe/London",
-    "est_edt": "America/New_York",
-    "cst_cdt": "America/Chicago",
-    "mst_mdt": "America/Denver",
-    "pst_pdt": "America/Los_Angeles",
+    "cet cest": "Europe/Brussels",
+    "mez mesz": "Europe/Berlin",
+    "eet eest": "Europe/Helsinki",
+    "wet west": "Europe/Lisbon",
+    "gmt bst": "Europe/London",
+    "est edt": "America/New_York",
+    "cst cdt": "America/Chicago",
+    "mst mdt": "America/Denver",
+    "pst pdt": "America/Los_Angeles",
+    "aedt": "Australia/Sydney",
+    "nzst nzdt": "Pacific/Auckland",
 }
 
 TIME_PARTS = {
