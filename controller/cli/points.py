@@ -52,7 +52,7 @@ def _status(path: Path, is_first: bool, added: list[str], write: bool) -> str:
     if is_first:
         return "Not saved, so addresses move as the plant file changes. Save it with --write."
     if write:
-        return f"Added the new rows to {path}. Agree on them with the DCS engineer before the next run."
+        return f"Added the new rows to {path}. Stay in advisory mode until the DCS engineer has confirmed them."
     return f"{path} lacks the new rows. Add them with --write."
 
 

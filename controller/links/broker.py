@@ -1,21 +1,28 @@
 """One connection to an MQTT broker, with credentials and TLS."""
 
 import asyncio
+import logging
 import socket
 import ssl
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, TypeVar
 
 import aiomqtt
 from pydantic import SecretStr
 
 from controller.base.errors import InputError
 
+Answer = TypeVar("Answer")
+
 KEEP_ALIVE_S = 15
 MOST_QUEUED_MESSAGES = 1000
 SUBSCRIPTION_REFUSED = 0x80
+
+# Whatever the client would log reaches the caller as an MqttError.
+logging.getLogger("mqtt").setLevel(logging.CRITICAL)
 
 
 @dataclass(frozen=True)
@@ -54,7 +61,7 @@ async def connected(
     broker: Broker, timeout_s: float, identifier: str | None = None, will: aiomqtt.Will | None = None
 ) -> AsyncIterator[aiomqtt.Client]:
     """A new client with a clean session, so nothing queued for an earlier one is sent. Failures are MqttError."""
-    client = aiomqtt.Client(
+    client = _Client(
         broker.host,
         broker.port,
         username=broker.username,
@@ -68,38 +75,71 @@ async def connected(
         max_queued_incoming_messages=MOST_QUEUED_MESSAGES,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
-    await _enter(client)
+    await client.enter()
     try:
         yield client
     finally:
-        with suppress(aiomqtt.MqttError):
-            await client.__aexit__(None, None, None)
+        await client.leave()
 
 
 async def subscribe(client: aiomqtt.Client, topics: list[str]) -> None:
     """Subscribe, and raise MqttError if the broker says no: aiomqtt only returns its codes."""
-    codes = await asyncio.shield(client.subscribe([(topic, 1) for topic in topics]))
+    codes = await _cancellable(client.subscribe([(topic, 1) for topic in topics]))
     for topic, code in zip(topics, codes, strict=False):
         if getattr(code, "value", code) == SUBSCRIPTION_REFUSED:
             raise aiomqtt.MqttError(f"the subscription to {topic} was refused")
 
 
 async def publish(client: aiomqtt.Client, topic: str, payload: str, *, qos: int = 1, retain: bool = False) -> None:
-    # aiomqtt waits with `asyncio.wait_for`, which before Python 3.12 can swallow its caller's cancellation.
-    await asyncio.shield(client.publish(topic, payload, qos=qos, retain=retain))
+    await _cancellable(client.publish(topic, payload, qos=qos, retain=retain))
 
 
-async def _enter(client: aiomqtt.Client) -> None:
-    """Connect. aiomqtt leaves the socket open after an attempt that timed out or was cancelled, so hang up then."""
-
-    def hang_up(attempt: asyncio.Future[aiomqtt.Client]) -> None:
-        if not attempt.cancelled():
-            attempt.exception()
-        client._client.disconnect()
-
-    entering = asyncio.ensure_future(client.__aenter__())
+async def _cancellable(call: Awaitable[Answer]) -> Answer:
+    """aiomqtt waits with `asyncio.wait_for`, which before Python 3.12 can swallow its caller's cancellation."""
+    task = asyncio.ensure_future(call)
+    task.add_done_callback(_overlook)
     try:
-        await asyncio.shield(entering)
-    except BaseException:
-        entering.add_done_callback(hang_up)
-        raise
+        return await asyncio.shield(task)
+    finally:
+        task.cancel()
+
+
+def _overlook(future: asyncio.Future[Any]) -> None:
+    """Keep asyncio from logging a failure that nobody waits for any more."""
+    if not future.cancelled():
+        future.exception()
+
+
+class _Client(aiomqtt.Client):
+    """aiomqtt 2's client, mended for a process that reconnects for years."""
+
+    async def enter(self) -> None:
+        """aiomqtt leaves the socket open after an attempt that timed out or was cancelled, so hang up then."""
+        self._disconnected.add_done_callback(_overlook)
+        entering = asyncio.ensure_future(self.__aenter__())
+        entering.add_done_callback(_overlook)
+        try:
+            await asyncio.shield(entering)
+        except BaseException:
+            entering.add_done_callback(lambda _: self._client.disconnect())
+            raise
+
+    async def leave(self) -> None:
+        with suppress(aiomqtt.MqttError):
+            await _cancellable(self.__aexit__(None, None, None))
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        """aiomqtt registers by number on the loop's next pass, when the number may belong to another socket."""
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def register() -> None:
+            if sock.fileno() >= 0 and client.want_write():
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(register)

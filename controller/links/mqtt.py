@@ -72,7 +72,8 @@ class MqttLink:
                 session.callback(asyncio.create_task(self._listen(client)).cancel)
                 self._session = session.pop_all()
         except aiomqtt.MqttError as error:
-            raise LinkError(f"No connection to the broker at {self._plant.link.endpoint}: {error}.") from None
+            reason = str(error).rstrip(".")
+            raise LinkError(f"No connection to the broker at {self._plant.link.endpoint}: {reason}.") from None
         await self._until(self._hears_dcs, real_timeout_s(self._clock, self._plant.link.stale_after_seconds))
         await self.hear_all(self._timeout_s)
 

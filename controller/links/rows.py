@@ -55,6 +55,10 @@ def _words(value: Any) -> Any:
     return re.split(r"[\s;|]+", value.lower()) if isinstance(value, str) else value
 
 
+def _hexadecimal(value: Any) -> Any:
+    return int(value, 16) if isinstance(value, str) and re.fullmatch(r"0x[0-9a-f]+", value.lower()) else value
+
+
 Keyword = BeforeValidator(_keyword)
 Words = BeforeValidator(_words)
 
@@ -121,8 +125,8 @@ class ModbusRow(Row):
     """The device id, also called the unit or slave id."""
     table: Annotated[RegisterTable, Keyword]
     """`coil`, `discrete`, `input` or `holding`. What the controller writes is in `coil` or `holding`."""
-    address: int = Field(ge=0)
-    """The first register, or the coil. Blank, the point is not connected."""
+    address: Annotated[int, BeforeValidator(_hexadecimal)] = Field(ge=0)
+    """The first register, or the coil, in decimal or as in `0x1F40`. Blank, the point is not connected."""
     addressing: Annotated[Literal["zero_based", "one_based", "reference", "reference_zero"], Keyword]
     """What the first holding register is called: `zero_based` 0, `one_based` 1, `reference` 40001 or 400001,
     `reference_zero` 40000 or 400000."""

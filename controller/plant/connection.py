@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller.base.schema import Table
+from controller.plant.http import is_loopback
 
 LinkKind = Literal["modbus", "mqtt"]
 
@@ -108,14 +109,16 @@ class LinkSettings(Table):
     @classmethod
     def _bare_host(cls, host: str) -> str:
         # What is refused is not shown, since an address with a scheme may hold a password.
-        if not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?", host, re.ASCII) and _address(host) is None:
-            raise ValueError("give the bare name or address, such as '10.0.4.20'; the port has a key of its own")
+        if not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?", host, re.ASCII):
+            try:
+                ipaddress.IPv6Address(host)
+            except ValueError:
+                raise ValueError("give a bare name or address, such as '10.0.4.20'; `port` is a key apart") from None
         return host
 
     @property
     def is_loopback(self) -> bool:
-        address = _address(self.host)
-        return address.is_loopback if address else self.host.lower() == "localhost"
+        return is_loopback(self.host)
 
     @property
     def tcp_port(self) -> int:
@@ -126,10 +129,3 @@ class LinkSettings(Table):
     @property
     def endpoint(self) -> str:
         return f"[{self.host}]:{self.tcp_port}" if ":" in self.host else f"{self.host}:{self.tcp_port}"
-
-
-def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
-    try:
-        return ipaddress.ip_address(host)
-    except ValueError:
-        return None

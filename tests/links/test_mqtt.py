@@ -10,6 +10,7 @@ import time
 from contextlib import asynccontextmanager, suppress
 from datetime import UTC, datetime, timedelta
 
+import aiomqtt
 import pytest
 
 from controller.base.clock import Clock
@@ -138,9 +139,24 @@ async def test_a_sites_own_topics_paths_and_units(plant):
     assert end.dcs.accepted == [SETPOINTS]
 
 
+@in_loop
+async def test_an_attempt_on_a_mute_broker_leaves_no_socket_open():
+    async def say_nothing(reader, writer):
+        await reader.read()
+        writer.close()
+        hung_up.append(True)
+
+    hung_up = []
+    async with await asyncio.start_server(say_nothing, "127.0.0.1", 0) as server:
+        with pytest.raises(aiomqtt.MqttError, match="timed out"):
+            async with connected(Broker(*server.sockets[0].getsockname()), 0.05):
+                pass
+        await until(lambda: hung_up)
+
+
 @pytest.fixture(scope="module")
 def mosquitto(tmp_path_factory, system_tool):
-    """The `[link]` table that reaches a mosquitto with TLS and two accounts, of which `viewer` may only read."""
+    """The `[link]` table that reaches a mosquitto with mutual TLS and two accounts, of which `viewer` only reads."""
     folder = tmp_path_factory.mktemp("mosquitto")
     request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=broker"
     request += " -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem"
@@ -153,7 +169,7 @@ def mosquitto(tmp_path_factory, system_tool):
         port = probe.getsockname()[1]
     (folder / "conf").write_text(
         f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\ncertfile cert.pem\nkeyfile key.pem\n"
-        "password_file accounts\nacl_file acl\nlog_dest none\nset_tcp_nodelay true\n"
+        "password_file accounts\nacl_file acl\nlog_dest none\nset_tcp_nodelay true\ncafile cert.pem\nrequire_certificate true\n"
     )
     with subprocess.Popen([system_tool("mosquitto"), "-c", "conf"], cwd=folder) as process:
         while process.poll() is None:
@@ -163,6 +179,7 @@ def mosquitto(tmp_path_factory, system_tool):
         assert process.poll() is None
         yield (
             f'kind = "mqtt"\nport = {port}\n[link.mqtt]\ntls = true\nca_file = "{folder}/cert.pem"\n'
+            f'cert_file = "{folder}/cert.pem"\nkey_file = "{folder}/key.pem"\n'
             'username = "cogen"\npassword_env = "BROKER_PASSWORD"\n'
         )
         process.terminate()

@@ -39,6 +39,7 @@ def test_words_and_bytes_lie_in_the_stated_order(kind, word_order, byte_order, v
         ("holding", 40001, "reference_zero", 1),
         ("holding", 40001, "zero_based", 40001),
         ("input", 365536, "reference", 65535),
+        ("input", "0x1F40", "zero_based", 8000),
         ("input", 1, "one_based", 0),
     ],
 )
