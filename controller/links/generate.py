@@ -1,6 +1,7 @@
 """Rows for the signals that a point list lacks. Rows that it has are never touched."""
 
 import math
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -25,7 +26,7 @@ _UNITS = {
     "energy": ("kWh", 1),
     "power": ("kW", 1),
     "temperature": ("degC", 1),
-    "price": ("price/kWh", 1),
+    "price": ("{currency}/kWh", 1),
 }
 
 
@@ -40,10 +41,14 @@ def add_missing_rows(sheet: Sheet, plant: Plant) -> list[str]:
     signals = signals_of(plant).values()
     known_owners = {signal.owner for signal in signals if signal.name in listed}
     registers = _FreeRegisters(records, plant.link.modbus.single_writes)
+    # A name such as "Rp" would be read as hundredths. No unit converts between currencies, so any whole one will do.
+    currency = plant.site.currency if re.fullmatch(r"[A-Z]{3}|[€£¥]", plant.site.currency) else "$"
     missing = [signal for signal in signals if signal.name not in listed]
     for signal in missing:
         wanted = signal.required or (signal.owner not in known_owners and _is_usual(signal, plant))
-        cells = _common_cells(signal) | (registers.cells(signal, wanted) if kind == "modbus" else _mqtt_cells(signal))
+        cells = _common_cells(signal, currency) | (
+            registers.cells(signal, wanted) if kind == "modbus" else _mqtt_cells(signal)
+        )
         sheet.append(cells if wanted else cells | {PLACE_COLUMN[kind]: ""})
     return [signal.name for signal in missing]
 
@@ -55,12 +60,12 @@ def _is_usual(signal: Signal, plant: Plant) -> bool:
     return True
 
 
-def _common_cells(signal: Signal) -> dict[str, str]:
+def _common_cells(signal: Signal, currency: str) -> dict[str, str]:
     cells = {"point": signal.name, "direction": "write" if signal.written else "read"}
     if signal.kind in _UNITS:
         unit, factor = _UNITS[signal.kind]
         low, high = (f"{round(limit * factor, 4) + 0:.12g}" for limit in signal.plausible or signal.limits)
-        cells |= {"scale": "1", "unit": unit, "min": low, "max": high}
+        cells |= {"scale": "1", "unit": unit.format(currency=currency), "min": low, "max": high}
     return cells | {"description": signal.description}
 
 
