@@ -1,7 +1,6 @@
 """Rows for the signals that a point list lacks. Rows that it has are never touched."""
 
 import math
-import re
 from collections.abc import Iterable
 from contextlib import suppress
 
@@ -12,6 +11,7 @@ from controller.links.rows import DATA_TYPES, ModbusRow, address_of
 from controller.links.sheet import Sheet
 from controller.links.signals import DCS_HEARTBEAT, HEARTBEAT, Signal, signals_of
 from controller.plant.model import Plant
+from controller.series.units import quantity_of, to_plain
 
 _SCALING = ["scale", "offset", "unit", "min", "max", "sentinels", "true_when"]
 _REGISTER = ["device", "table", "address", "addressing", "type", "bit", "word_order", "byte_order"]
@@ -41,12 +41,10 @@ def add_missing_rows(sheet: Sheet, plant: Plant) -> list[str]:
     signals = signals_of(plant).values()
     known_owners = {signal.owner for signal in signals if signal.name in listed}
     registers = _FreeRegisters(records, plant.link.modbus.single_writes)
-    # A name such as "Rp" would be read as hundredths. No unit converts between currencies, so any whole one will do.
-    currency = plant.site.currency if re.fullmatch(r"[A-Z]{3}|[€£¥]", plant.site.currency) else "$"
     missing = [signal for signal in signals if signal.name not in listed]
     for signal in missing:
         wanted = signal.required or (signal.owner not in known_owners and _is_usual(signal, plant))
-        cells = _common_cells(signal, currency) | (
+        cells = _common_cells(signal, _currency(plant)) | (
             registers.cells(signal, wanted) if kind == "modbus" else _mqtt_cells(signal)
         )
         sheet.append(cells if wanted else cells | {PLACE_COLUMN[kind]: ""})
@@ -58,6 +56,12 @@ def _is_usual(signal: Signal, plant: Plant) -> bool:
     if signal.kind in ("price", "temperature"):
         return signal.parts[1] in plant.columns and not plant.feeds
     return True
+
+
+def _currency(plant: Plant) -> str:
+    """The site's, if units know it as a whole currency. None is converted into another, so any other will do."""
+    unit = f"{plant.site.currency}/kWh"
+    return plant.site.currency if quantity_of(unit) == "price" and to_plain(unit, "price")[0] == 1 else "$"
 
 
 def _common_cells(signal: Signal, currency: str) -> dict[str, str]:

@@ -169,7 +169,8 @@ def mosquitto(tmp_path_factory, system_tool):
         port = probe.getsockname()[1]
     (folder / "conf").write_text(
         f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\ncertfile cert.pem\nkeyfile key.pem\n"
-        "password_file accounts\nacl_file acl\nlog_dest none\nset_tcp_nodelay true\ncafile cert.pem\nrequire_certificate true\n"
+        "password_file accounts\nacl_file acl\nlog_dest none\nset_tcp_nodelay true\n"
+        "cafile cert.pem\nrequire_certificate true\n"
     )
     with subprocess.Popen([system_tool("mosquitto"), "-c", "conf"], cwd=folder) as process:
         while process.poll() is None:

@@ -185,7 +185,15 @@ def test_a_named_list_must_exist_until_it_is_written(cli, tmp_path):
     assert "dcs.heartbeat" in checked_points(load_plant(plant))
 
 
-@pytest.mark.parametrize(("feeds", "is_connected"), [("", True), ('[feeds.market]\nfile = "prices.csv"', False)])
+@pytest.mark.parametrize(
+    ("feeds", "is_connected"),
+    [
+        ("", True),
+        ('[site]\ncurrency = "Rp"', True),
+        ('[site]\ncurrency = "Taler"', True),
+        ('[feeds.market]\nfile = "prices.csv"', False),
+    ],
+)
 def test_a_price_is_read_from_the_dcs_unless_there_is_a_feed(tmp_path, feeds, is_connected):
     path = write_plant(tmp_path, feeds)
     path.write_text(path.read_text().replace("price = 0.15", 'price = "spot"'))
