@@ -61,7 +61,7 @@ class Narrator:
             alarms = {"alarms": dict(counters.alarms)} if counters else {}
             print(json.dumps({"format": 1, **cycles, **_figures(totals), **alarms}), flush=True)
             return
-        table = Table(show_header=False, box=None, padding=(0, 2, 0, 0))
+        table = Table(show_header=False, box=None, pad_edge=False)
         table.add_row("Plant time", f"{totals.minutes / 60:.1f} h, of which {totals.local_minutes} minutes in local")
         if counters:
             table.add_row("Cycles", f"{counters.cycles}, of which {counters.cycles_confirmed} confirmed")

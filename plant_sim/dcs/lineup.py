@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from plant_sim.dcs.situation import LEEWAY_HOURS, Situation
+from plant_sim.dcs.situation import Situation, commitment_hours
 from plant_sim.physics.machine import Machine
 
 PAYBACK_HOURS = 4.0
@@ -10,7 +10,7 @@ PAYBACK_HOURS = 4.0
 PEAK_HOURS = 100.0
 """A new demand peak is weighed as if it served this many hours of the billing period."""
 WORTHWHILE_SHARE = 0.5
-"""A machine is started only to fill a store if this share of its output is wanted."""
+"""While a store has stock, a machine is started only if this share of its output is wanted."""
 DUMP_WEIGHT = 0.1
 """A forced dump against the same energy unmet."""
 SMALL_KW = 1e-3
@@ -64,9 +64,14 @@ class Lineup:
         ]
         costs = {machine: self._cost_per_kwh(machine, bus) for machine in candidates}
         candidates.sort(key=costs.__getitem__)
+        waiting = False
         for machine in candidates:
-            cheaper_kw = sum(limit_kw for price, limit_kw in backups if price <= costs[machine])
-            self._serve(machine, bus, self._wanted_kw(bus) - cheaper_kw, vital=False)
+            more_kw = self._wanted_kw(bus) - sum(limit_kw for price, limit_kw in backups if price <= costs[machine])
+            starts = not machine.on and machine not in self.loads
+            # While the store carries the load, the next in merit waits for a worthwhile run, and dearer ones behind it.
+            waiting |= starts and leeway.stock_kw > 0 and more_kw < WORTHWHILE_SHARE * machine.curves[bus][-1]
+            if not (starts and waiting):
+                self._serve(machine, bus, more_kw, vital=False)
         for machine in sorted(candidates, key=lambda one: one not in self.loads):
             self._serve(machine, bus, self.need_kw[bus] + leeway.refill_kw - leeway.stock_kw - backup_kw, vital=True)
 
@@ -84,16 +89,14 @@ class Lineup:
         load = machine.load_for(bus, self._output_kw(machine, bus) + more_kw)
         if not vital:
             load = min(load, self._surplus_load(machine) or load, self._by_product_load(machine, bus))
-            if machine not in self.loads and not self._is_worthwhile(machine, bus, more_kw):
+            if machine not in self.loads and not self._fits(machine):
                 return
         if machine not in self.loads or load > self.loads[machine]:
             self._admit(machine, load, vital=vital)
 
-    def _is_worthwhile(self, machine: Machine, bus: str, more_kw: float) -> bool:
-        fills_store = not machine.on and not machine.follows and bool(self._works.tanks_on[bus])
-        if fills_store and more_kw < WORTHWHILE_SHARE * machine.curves[bus][-1]:
-            return False
-        hours = LEEWAY_HOURS if machine.on else max(machine.unit.min_up_minutes / 60, LEEWAY_HOURS)
+    def _fits(self, machine: Machine) -> bool:
+        """Whether its lowest output can be used or stored for as long as it would have to run."""
+        hours = commitment_hours(machine)
         return all(
             machine.curves[fed][0] <= self.need_kw[fed] + self._situation.room_kw(fed, hours)
             for fed in machine.outputs

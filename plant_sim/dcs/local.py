@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 from controller.links.protocol import Setpoints, UnitSetpoint
 from plant_sim.dcs.lineup import SMALL_KW, Lineup
 from plant_sim.dcs.merit import Merit
-from plant_sim.dcs.situation import LEEWAY_HOURS, REVIEW_MINUTES, Situation
+from plant_sim.dcs.situation import REVIEW_MINUTES, Situation, commitment_hours
 from plant_sim.loads.timeline import Moment
 from plant_sim.physics.machine import Machine
 from plant_sim.physics.works import Works
@@ -111,8 +111,7 @@ class LocalControl:
         heat_load = min((self._heat_load(situation, trial, machine, load, fed) for fed in heat_buses), default=load)
         if heat_load < load:
             trial = Lineup(situation, others | {machine: heat_load})
-        hours = LEEWAY_HOURS if machine.on else max(machine.unit.min_up_minutes / 60, LEEWAY_HOURS)
-        if all(self._stores_can_take(situation, trial, machine, fed, hours) for fed in heat_buses):
+        if all(self._stores_can_take(situation, trial, machine, fed) for fed in heat_buses):
             yield trial
 
     def _heat_load(self, situation: Situation, trial: Lineup, machine: Machine, load: float, bus: str) -> float:
@@ -124,13 +123,14 @@ class LocalControl:
         spare_kw += sum(offer.limit_kw for offer in situation.merit.sales[bus])
         return load if spare_kw >= -SMALL_KW else machine.load_for(bus, machine.flows(load)[bus] + spare_kw)
 
-    def _stores_can_take(self, situation: Situation, trial: Lineup, machine: Machine, bus: str, hours: float) -> bool:
-        """Whether the heat of the generator at its lowest load finds a use, or room, for `hours`."""
+    def _stores_can_take(self, situation: Situation, trial: Lineup, machine: Machine, bus: str) -> bool:
+        """Whether the heat of the generator at its lowest load finds a use, or room, for as long as it must run."""
         if machine not in trial.loads:
             return False
         turndown_kw = machine.flows(trial.loads[machine])[bus] - machine.curves[bus][0]
         sold_kw = sum(offer.limit_kw for offer in situation.merit.sales[bus])
-        return trial.need_kw[bus] + turndown_kw + sold_kw + situation.room_kw(bus, hours) >= -SMALL_KW
+        room_kw = situation.room_kw(bus, commitment_hours(machine))
+        return trial.need_kw[bus] + turndown_kw + sold_kw + room_kw >= -SMALL_KW
 
 
 def _orders_for(lineup: Lineup, situation: Situation) -> Setpoints:

@@ -108,6 +108,10 @@ class Situation:
         return (0.0, LOW_SHARE if bus in self.moment.solar_kw else 1.0) if is_battery else (USUAL_SHARE, USUAL_SHARE)
 
 
+def commitment_hours(machine: Machine) -> float:
+    return LEEWAY_HOURS if machine.on else max(machine.unit.min_up_minutes / 60, LEEWAY_HOURS)
+
+
 def _level_kwh(tank: Tank, share: float) -> float:
     return tank.store.reserve_kwh + share * (tank.store.capacity_kwh - tank.store.reserve_kwh)
 

@@ -37,7 +37,7 @@ def generate(plant: Plant, start: datetime, end: datetime, seed: int = 0) -> pd.
         bus = plant.buses[name]
         offer(bus.load, (peaks_kw[name] or USUAL_PEAK_KW) * site.load_share(name))
     for name, bus in plant.buses.items():
-        offer(bus.spare and bus.spare.kw, SPARE_SHARE * peaks_kw[name] * site.load_share(name))
+        offer(bus.spare.kw if bus.spare else None, SPARE_SHARE * peaks_kw[name] * site.load_share(name))
     for array in plant.solar.values():
         offer(array.available_kw, SOLAR_SHARE * (peaks_kw[array.bus] or USUAL_PEAK_KW) * site.sunshine())
     for supply in plant.supplies.values():

@@ -36,7 +36,8 @@ def mend(plant: Plant, loads: pd.DataFrame, source: object = "loads") -> pd.Data
         frame[column] = frame[column].mask(frame[column] > SPIKE_FACTOR * usual_kw).clip(lower=0)
     step = _finest_step(frame, plant)
     frame = regular(frame, step / MINUTE, plant.site.timezone)
-    for column, missing in frame.isna().sum().items():
+    for column in frame.columns:
+        missing = int(frame[column].isna().sum())
         if missing == len(frame):
             raise InputError(f"{source}: {column} has no usable value. Fill the column, or name another one.")
         if missing:
