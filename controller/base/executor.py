@@ -3,8 +3,10 @@
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import ParamSpec, TypeVar
 
@@ -43,9 +45,11 @@ def open_executor(workers: int | None = None, scheduler: str | None = None) -> I
         yield InlineExecutor()
     else:
         # A fork after a threaded HiGHS solve hangs, so workers are spawned.
-        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_die_on_interrupt)
+        pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), initializer=_end_with_parent)
         try:
             yield pool
+        except BrokenProcessPool:
+            raise InputError("a worker process was ended, perhaps for lack of memory. Try fewer --workers.") from None
         finally:
             pool.shutdown(cancel_futures=True)
 
@@ -56,7 +60,7 @@ def map_in_order(
     items: Iterable[Item],
     on_progress: Callable[[float], None] = lambda fraction: None,
 ) -> list[Answer]:
-    """`function` of each item, in the items' order. Both must pickle: use a module's function, or a `partial` of one."""
+    """`function` of each item, in the items' order. Both must pickle, as a module's function or its `partial` do."""
     items = list(items)
     if isinstance(executor, InlineExecutor) or len(items) == 1:
         answers = []
@@ -71,9 +75,16 @@ def map_in_order(
     return [future.result() for future in futures]
 
 
-def _die_on_interrupt() -> None:
-    """Ctrl-C ends a worker at once and silently, even inside a kernel."""
+def _end_with_parent() -> None:
+    """Ctrl-C, or the parent's death, ends a worker at once and silently, even inside a kernel."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

@@ -33,13 +33,13 @@ class LoadSource(Table):
 
     file: Path | None = None
     """A time series, or typical days, beside the study file. `--loads` overrides it."""
-    electricity: Columns = ["electricity_kw"]
+    electricity: Columns = Field(default=["electricity_kw"])
     """The column of the electric load in kW, or a list of columns to add up."""
-    heat: Columns = ["heat_kw"]
+    heat: Columns = Field(default=["heat_kw"])
     """Likewise for heating."""
-    cooling: Columns = ["cooling_kw"]
+    cooling: Columns = Field(default=["cooling_kw"])
     """Likewise for cooling."""
-    hot_water: Columns = ["hot_water_kw"]
+    hot_water: Columns = Field(default=["hot_water_kw"])
     """Likewise for hot water. Only `catalogue` tells it from heating."""
     scale: float = Field(default=1.0, gt=0, le=1e6)
     """Multiplies every load, for a site that is to grow."""
@@ -133,7 +133,7 @@ def _columns_by_load(table: pd.DataFrame, source: LoadSource, origin: object, no
 
 def _summed(table: pd.DataFrame, columns: dict[str, list[str]], scale: float) -> Floats:
     """By row and load."""
-    return scale * np.column_stack([table[names].to_numpy(dtype=float).sum(axis=1) for names in columns.values()])
+    return np.column_stack([scale * table[names].to_numpy(dtype=float).sum(axis=1) for names in columns.values()])
 
 
 def _without_faults(readings: "pd.Series[float]", notes: list[str]) -> "pd.Series[float]":

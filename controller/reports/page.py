@@ -38,7 +38,8 @@ def notice(text: str) -> Block:
 def tiles(figures: Iterable[tuple[str, object, str]]) -> Block:
     """Headline figures, each a label, a value and a unit."""
     items = "".join(
-        f'<div class="tile"><dt>{escape(label)}</dt><dd>{escape(readable(value))} <small>{escape(unit)}</small></dd></div>'
+        f'<div class="tile"><dt>{escape(label)}</dt>'
+        f"<dd>{escape(readable(value))} <small>{escape(unit)}</small></dd></div>"
         for label, value, unit in figures
     )
     return Block(f'<dl class="tiles">{items}</dl>')
@@ -57,7 +58,7 @@ def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[object]], 
 
 
 def figure(title: str, plot: Any, caption: str = "", *, wide: bool = False) -> Block:
-    """A plotly Figure, or its plain form `{"data": ..., "layout": ...}`, in the theme. Two share a row unless `wide`."""
+    """A plotly Figure, or a plain `{"data": ..., "layout": ...}`, in the theme. Two share a row unless `wide`."""
     plain = plot if isinstance(plot, dict) else plot.to_plotly_json()
     layout = {"height": 360, **plain.get("layout", {}), "template": TEMPLATE}
     described = escape(to_json_plotly({"data": plain["data"], "layout": layout}))

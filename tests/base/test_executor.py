@@ -11,7 +11,7 @@ def test_answers_keep_their_order_and_a_failure_reaches_the_caller(workers):
     fractions = []
     with open_executor(workers) as executor:
         assert map_in_order(executor, math.sqrt, [16, 9, 4, 1], fractions.append) == [4, 3, 2, 1]
-        with pytest.raises(ValueError, match="math domain|nonnegative"):
+        with pytest.raises(ValueError, match=r"math domain|nonnegative"):
             map_in_order(executor, math.sqrt, [1, -1])
     assert fractions == [0.25, 0.5, 0.75, 1.0]
 

@@ -66,7 +66,7 @@ def test_a_pair_is_sized_by_the_highest_larger_and_the_highest_smaller_duty():
 
 def test_the_gradient_agrees_with_finite_differences(model):
     rng = np.random.default_rng(0)
-    near_rule = designs.following_position(model, 260.0) + [[0.0], [0.0], [60.0]]
+    near_rule = designs.following_position(model, 260.0) + np.array([[0.0], [0.0], [60.0]])
     position = near_rule * rng.uniform(0.97, 1.0, near_rule.shape) + rng.uniform(0, 0.5, near_rule.shape)
     design = designs.Design.at(model, position)
     assert 0 < np.count_nonzero(design.flows[BOUGHT]) < CELLS
@@ -116,6 +116,10 @@ def test_dear_gas_is_no_saving_and_not_the_negative_payback_of_the_pole(method):
     result = run_study(settings, Run(LOADS))
     assert (result.status, result.objective, result.plant) == ("no_saving", None, None)
     assert "engine costs 103.5 JPY" in result.verdict
+
+
+def test_no_plant_outside_the_engines_limits_is_offered_when_none_inside_saves():
+    assert run_study(settings_with(engine={"min_kw": 50_000}), Run(LOADS)).objective is None
 
 
 def test_a_payback_beyond_the_plants_life_is_no_saving():

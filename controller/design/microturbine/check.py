@@ -53,4 +53,5 @@ def descend(model: Model, start: Floats) -> Optimum:
 
 
 def descend_from_random(model: Model, seed: int) -> Optimum:
-    return descend(model, np.random.default_rng(seed).uniform(*model.bounds.T))
+    low, high = model.bounds.T
+    return descend(model, np.random.default_rng(seed).uniform(low, high, len(low)))

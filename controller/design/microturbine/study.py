@@ -10,13 +10,14 @@ from controller.design.microturbine.cycle import Model, score
 from controller.design.microturbine.findings import Findings, worth_of
 from controller.design.microturbine.genetic import evolve
 from controller.design.microturbine.model import VARIABLES, build_model, with_constants, with_fixed
-from controller.design.microturbine.settings import MicroturbineStudy
+from controller.design.microturbine.settings import Genetic, MicroturbineStudy
 from controller.design.microturbine.summary import summarise, summarise_idle, summarise_infeasible
 from controller.design.result import StudyResult
 from controller.design.study import Run, Study
 
 TRADED_VARIABLES = ("pressure_ratio", "turbine_inlet_k")
 TRADE_OFF_POINTS = 9
+BRIEFEST = Genetic(births=100, most_draws=0)
 SWEPT_PRICES = {"Fuel": "fuel_price_per_kwh", "Electricity": "sell_price_per_kwh"}
 
 
@@ -27,6 +28,7 @@ def solve(settings: MicroturbineStudy, run: Run) -> StudyResult:
         if not hours:
             return summarise_idle(settings, run.loads)
     model = build_model(settings, hours)
+    evolve(model, BRIEFEST, run.seed)  # Compiles here, once, and not in every worker.
     trials = run.map("Genetic algorithm", partial(evolve, model, settings.genetic), run.seeds(settings.genetic.trials))
     checks = run.map("Check by SLSQP", partial(descend_from_random, model), run.seeds(settings.check_starts))
     best = min([*checks, *(Optimum(trial.genes, trial.score) for trial in trials)], key=lambda found: found.score)
@@ -43,7 +45,8 @@ def solve(settings: MicroturbineStudy, run: Run) -> StudyResult:
 
 def _trade_off(model: Model, genes: Floats, variable: str, run: Run) -> tuple[Floats, list[float | None]]:
     index = VARIABLES.index(variable)
-    values = np.unique([*np.linspace(*model.bounds[index], TRADE_OFF_POINTS), genes[index]])
+    low, high = model.bounds[index]
+    values = np.unique([*np.linspace(low, high, TRADE_OFF_POINTS), genes[index]])
     held = [with_fixed(model, variable, value) for value in values]
     return values, run.map(f"Trade-off in {variable}", partial(_best_worth, genes), held)
 

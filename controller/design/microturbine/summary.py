@@ -167,6 +167,6 @@ def _notes(findings: Findings) -> Iterator[str]:
         hours = int((falling_kw * np.arange(1, len(falling_kw) + 1)).argmax()) + 1
         if abs(np.log(falling_kw[hours - 1] / heat_kw)) > np.log(NOTABLE_SIZE_RATIO):
             yield (
-                f"A unit of {falling_kw[hours - 1]:,.0f} kW of heat, running {hours:,} hours, would deliver the most heat "
-                "at this site. To try it, set duty.heat_kw, and scale bounds.shaft_kw with it."
+                f"A unit of {falling_kw[hours - 1]:,.0f} kW of heat, running {hours:,} hours, would deliver the most "
+                "heat at this site. To try it, set duty.heat_kw, and scale bounds.shaft_kw with it."
             )

@@ -1,6 +1,6 @@
 """The payback study's charts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -25,13 +25,14 @@ def all_charts(findings: Findings) -> Iterator[Chart]:
 def sensitivity(findings: Findings) -> Iterator[Chart]:
     factors = findings.settings.sensitivity.price_factors
     if factors:
-        caption = f"{SAME_DUTIES} Where a line ends, nothing saves money."
+        method = "" if findings.chosen.payback_years is None else f"{SAME_DUTIES} "
+        caption = f"{method}Where a line is absent, nothing saves money."
         yield price_sensitivity(YEARS, factors, findings.payback_by_price, caption)
 
 
 def _sizes(findings: Findings) -> Iterator[Chart]:
     plants = {"Heat pumps alone": comparison_plant(findings.model), **findings.cases}
-    sizes_kw = np.array([design.account[:3] for design in plants.values()]).T
+    sizes_kw = np.array([design.sizes_kw for design in plants.values()]).T
     names = ["Engine (electric)", "Absorbers (cooling)", "Heat pumps (cooling)"]
     traces = bars(list(plants), dict(zip(names, sizes_kw, strict=True)))
     yield Chart(topic="sizes", title="Capacity of each case", y_label="kW", traces=traces)
@@ -104,7 +105,7 @@ def _trade_offs(findings: Findings) -> Iterator[Chart]:
     chosen, sizes_kw = designs.index(findings.chosen), [design.account.engine_kw for design in designs]
     gains = [settings.life_years * design.account.saving - design.account.extra_investment for design in designs]
     paybacks = [design.payback_years for design in designs]
-    shown = [
+    shown: list[tuple[str, str, Sequence[float | None], str]] = [
         ("Payback against engine size", YEARS, paybacks, SAME_DUTIES),
         (
             f"Net gain over {settings.life_years:g} years",

@@ -52,6 +52,10 @@ class Design:
     def payback_years(self) -> float | None:
         return max(self.score, 0.0) if self.account.saving > 0 else None
 
+    @property
+    def sizes_kw(self) -> tuple[float, float, float]:
+        return self.account.engine_kw, self.account.absorber_kw, self.account.pump_kw
+
     def monthly_peaks_kw(self) -> Floats:
         """The highest input by pair (absorbers, heat pumps), duty (cooling, heating) and month."""
         inputs_kw = self.flows[[ABSORBER_COOLING, ABSORBER_HEATING, PUMP_COOLING, PUMP_HEATING]]
@@ -134,6 +138,12 @@ def comparison_plant(model: Model) -> Design:
     """Heat pumps alone, on bought electricity."""
     without_gas = model._replace(engine_cost=FREE, absorber_cost=FREE, least_gas_kw=0.0, gas_fixed_price=0.0)
     return Design.at(without_gas, following_position(model, 0.0))
+
+
+def base_load_engine_kw(model: Model) -> float:
+    """The size of the paper's first case, the lowest electric load, as far as the engine's limits allow."""
+    gas_kw = np.clip(model.electricity_kw.min() / model.electric_efficiency, model.least_gas_kw, model.most_gas_kw)
+    return float(model.electric_efficiency * gas_kw)
 
 
 def following_plant(model: Model, engine_kw: float) -> Design:

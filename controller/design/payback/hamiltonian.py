@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.base.arrays import Floats
 from controller.base.compiled import kernel
-from controller.design.payback.designs import Design, following_position, position_from_exhaust
+from controller.design.payback.designs import Design, base_load_engine_kw, following_position, position_from_exhaust
 from controller.design.payback.model import (
     CELLS,
     FLOWS,
@@ -46,7 +46,7 @@ def search(model: Model, settings: Hamiltonian, seed: int | None) -> Trajectory:
     ceiling = position_from_exhaust(model, np.zeros(CELLS), np.zeros(CELLS), np.zeros(CELLS))
     ceiling[WASTED_HEAT] = model.heat_efficiency * model.most_gas_kw
     if seed is None:
-        start = following_position(model, _within_limits(model, float(model.electricity_kw.min())))
+        start = following_position(model, base_load_engine_kw(model))
     else:
         start = np.random.default_rng(seed).random(ceiling.shape) * ceiling
     particles = Particles(start, np.zeros_like(start), ceiling, start.copy())
@@ -59,11 +59,6 @@ def search(model: Model, settings: Hamiltonian, seed: int | None) -> Trajectory:
         best_scores.append(_move(model, particles, stretch, settings.damping, best_scores[-1]))
     steps = np.cumsum([len(stretch) for stretch in stretches]).tolist()
     return Trajectory(Design.at(model, particles.best_position), steps, best_scores[1:])
-
-
-def _within_limits(model: Model, engine_kw: float) -> float:
-    efficiency = model.electric_efficiency
-    return min(max(engine_kw, efficiency * model.least_gas_kw), efficiency * model.most_gas_kw)
 
 
 @kernel

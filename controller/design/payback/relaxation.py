@@ -51,7 +51,7 @@ class Relaxation:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._curves = (model.engine_cost, model.absorber_cost, model.pump_cost)
-        self._lp = highspy.Highs()  # type: ignore[no-untyped-call]
+        self._lp = highspy.Highs()
         self._lp.setOptionValue("output_flag", False)
         self._add_operation()
         self._add_pairs()
@@ -81,7 +81,7 @@ class Relaxation:
 
     def understatements(self, solution: Solution) -> Floats:
         """How far each chord lies below its price curve at the solution's size."""
-        return self._prices(solution.sizes_kw) - self._intercepts - self._slopes * solution.sizes_kw
+        return np.asarray(self._prices(solution.sizes_kw) - self._intercepts - self._slopes * solution.sizes_kw)
 
     def minimise(self, years: float) -> Solution | None:
         """The least of (extra investment - years x saving). None if nothing in the node saves anything."""

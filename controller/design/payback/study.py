@@ -2,13 +2,21 @@
 
 from functools import partial
 
-from controller.design.payback.designs import Design, at_prices, better, build_model, following_plant, with_engine
+from controller.design.payback.designs import (
+    Design,
+    at_prices,
+    base_load_engine_kw,
+    better,
+    build_model,
+    following_plant,
+    with_engine,
+)
 from controller.design.payback.exact import solve_exactly
 from controller.design.payback.findings import Findings
 from controller.design.payback.hamiltonian import search
 from controller.design.payback.model import Model
 from controller.design.payback.relaxation import small_duties_of
-from controller.design.payback.settings import Exact, PaybackStudy
+from controller.design.payback.settings import Exact, Hamiltonian, PaybackStudy
 from controller.design.payback.summary import summarise
 from controller.design.result import StudyResult
 from controller.design.study import Run, Study
@@ -22,6 +30,7 @@ def solve(settings: PaybackStudy, run: Run) -> StudyResult:
     found: dict[str, Design] = {}
     trajectories, proof = [], None
     if settings.method != "exact":
+        search(model, Hamiltonian(steps=100), None)  # Compiles here, once, and not in every worker.
         seeds = [None, *run.seeds(settings.hamiltonian.starts - 1)]
         trajectories = run.map("Hamiltonian algorithm", partial(search, model, settings.hamiltonian), seeds)
         found["Hamiltonian"] = better(*(trajectory.design for trajectory in trajectories))
@@ -30,9 +39,8 @@ def solve(settings: PaybackStudy, run: Run) -> StudyResult:
         proof = solve_exactly(model, settings.exact, partial(run.progress, "Exact solution"))
         run.progress("Exact solution", 1.0)
         found |= {"Exact": proof.design} if proof.design else {}
-    least_load_kw = float(model.electricity_kw.min())
-    chosen = better(*found.values()) if found else following_plant(model, least_load_kw)
-    rule_sizes_kw = [least_load_kw, chosen.account.engine_kw, *settings.rule_engine_kw]
+    chosen = better(*found.values()) if found else following_plant(model, base_load_engine_kw(model))
+    rule_sizes_kw = [base_load_engine_kw(model), chosen.account.engine_kw, *settings.rule_engine_kw]
     rules = {f"Rule, {size_kw:,.0f} kW": following_plant(model, size_kw) for size_kw in rule_sizes_kw if size_kw >= 1}
     by_size, by_price = _sweeps(settings, model, chosen, run)
     findings = Findings(settings, model, chosen, rules | found, trajectories, proof, by_size, by_price)

@@ -120,7 +120,7 @@ def _machines(findings: Findings) -> Listing:
 
 def _cases(findings: Findings) -> Listing:
     rows = [
-        [name, design.payback_years, *map(round, design.account[:3]), *_efficiencies_percent(findings, design)]
+        [name, design.payback_years, *map(round, design.sizes_kw), *_efficiencies_percent(findings, design)]
         for name, design in findings.cases.items()
     ]
     sizes = ["Engine (kW)", "Absorbers (kW)", "Heat pumps (kW)"]
