@@ -21,11 +21,25 @@ _OWN_IMPORT = re.compile(r"^from ((?:controller|plant_sim)[\w.]*) import", re.MU
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, without the GIL, and keep the result on disk."""
+    return _compiled(function)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no arrays, and so can skip counting references to them, which rules a tight loop."""
+    return _compiled(function, _nrt=False)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A lean kernel that only other kernels call. It needs no wrapper for Python, which halves its compile time."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def _compiled(function: Function, **options: bool) -> Function:
     # numba notices a change to a kernel's own file only, so the folder is named after the files it calls into too.
     before = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_cache_root() / _digest(Path(function.__code__.co_filename)))
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
     finally:
         numba.config.CACHE_DIR = before
 
@@ -50,7 +64,9 @@ def _digest(source: Path) -> str:
     digest = hashlib.sha256(text.encode())
     for module in _OWN_IMPORT.findall(text):
         imported = _SOURCE_ROOT / f"{module.replace('.', '/')}.py"
-        if imported.is_file() and re.search(r"^@kernel|NamedTuple", imported.read_text(encoding="utf-8"), re.MULTILINE):
+        if imported.is_file() and re.search(
+            r"^@\w*kernel|NamedTuple", imported.read_text(encoding="utf-8"), re.MULTILINE
+        ):
             digest.update(_digest(imported).encode())
     return digest.hexdigest()[:16]
 

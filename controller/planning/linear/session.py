@@ -1,0 +1,105 @@
+"""What a solver process can be asked to do with one model."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.base.arrays import Bools, Floats
+from controller.planning.instance import Decisions
+from controller.planning.linear.dive import dive
+from controller.planning.linear.integer import Limits, branch_and_bound, with_choices
+from controller.planning.linear.model import Model
+from controller.planning.linear.relaxation import Point, Relaxation, decisions_at
+
+SETTLING_SHARE = 0.15
+"""The part of an integer search's time that is kept for setting the loads of its answer."""
+
+
+class Finding(NamedTuple):
+    cost: float = np.inf
+    decisions: Decisions | None = None
+    bound: float = -np.inf
+    """Proven for the whole problem."""
+    share_on: Floats | None = None
+    """The relaxation's on/off values. Its decisions are a guide, not a plan."""
+
+
+class Session:
+    """In each request, `on` gives the on/off decisions and `free` marks those that may change."""
+
+    def __init__(self, model: Model, report: Callable[[Finding], None]) -> None:
+        self._model, self._report = model, report
+        self._relaxation = Relaxation(model)
+        self._curves_mislead = False
+
+    def begin(self, seconds: float) -> None:
+        self._relaxation.deadline = time.monotonic() + seconds
+        self._relaxation.release()
+
+    def relax(self) -> None:
+        if point := self._relaxation.solve():
+            self._report(Finding(np.inf, decisions_at(self._model, point.x), point.cost, point.x[self._model.on]))
+
+    def dispatch(self, on: Bools, cutoff: float) -> None:
+        """The best loads and flows for `on`."""
+        self._relaxation.fix(self._model.on, on)
+        self._found(self._relaxation.settle(self._relaxation.solve(cutoff), cutoff))
+
+    def dive(self, on: Bools, free: Bools, cutoff: float, patience: float, most_solves: int, seed: int) -> None:
+        self._relaxation.fix(self._model.on[~free], on[~free])
+        self._found(dive(self._relaxation, np.random.default_rng(seed), patience, cutoff, most_solves))
+
+    def search(self, on: Bools, free: Bools, cutoff: float, nodes: int | None) -> None:
+        """Branch and bound on a neighbourhood. Curves are held exactly only once that has proved to matter."""
+        relaxation, model = self._relaxation, self._model
+        relaxation.fix(model.on[~free], on[~free])
+        matrix = model.matrix._replace(lower=relaxation.lower, upper=relaxation.upper)
+        bent_units = sorted(relaxation.bent_units) if self._curves_mislead else []
+        point, _ = branch_and_bound(*with_choices(model, matrix, bent_units), self._limits(nodes, cutoff))
+        if point:
+            settled = self._settled(point)
+            self._curves_mislead |= settled is None or settled.cost - point.cost > 3e-4 * abs(point.cost)
+            self._found(settled)
+
+    def prove(self, cutoff: float, nodes: int | None, every_curve: bool) -> None:
+        """Branch and bound on the whole problem. Leaving curves loose only lowers the bound, which stays proven."""
+        model, relaxation = self._model, self._relaxation
+        if every_curve:
+            relaxation.bent_units.update(range(len(model.on)))
+        held: list[int] | None = None
+        while held != sorted(relaxation.bent_units):
+            held = sorted(relaxation.bent_units)
+            exact = with_choices(model, model.matrix, held)
+            point, bound = branch_and_bound(*exact, self._limits(nodes, cutoff), self._progress)
+            self._report(Finding(bound=bound))
+            self._found(point and self._settled(point))
+
+    def keep_running(self, wanted: Floats) -> None:
+        """The schedule that runs units where they are `wanted` as far as can be, whatever it costs."""
+        model = self._model
+        cost = np.zeros(len(model.matrix.cost))
+        cost[model.on] = -wanted
+        exact = with_choices(model, model.matrix._replace(cost=cost, offset=0.0), range(len(model.on)))
+        point, _ = branch_and_bound(*exact, self._limits(None, np.inf))
+        self._found(point and self._settled(point))
+
+    def _limits(self, nodes: int | None, cutoff: float) -> Limits:
+        seconds = self._relaxation.deadline - time.monotonic()
+        return Limits(seconds - min(SETTLING_SHARE * seconds, 0.5), nodes, cutoff)
+
+    def _progress(self, x: Floats | None, cost: float, bound: float) -> None:
+        self._report(Finding(bound=bound))
+        if x is not None and self._relaxation.is_settled(x):
+            self._found(Point(cost, x))
+
+    def _settled(self, point: Point) -> Point | None:
+        """Solve again with the point's choices fixed, which clears the integer tolerance out of its flows."""
+        self._relaxation.release()
+        self._relaxation.fix_choices(point.x)
+        return self._relaxation.settle(self._relaxation.solve())
+
+    def _found(self, point: Point | None) -> None:
+        if point:
+            self._report(Finding(point.cost, decisions_at(self._model, point.x)))

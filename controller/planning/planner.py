@@ -1,0 +1,212 @@
+"""The one way in to every planner: a Problem and a budget in, a verified Plan out."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import cache
+
+import numpy as np
+
+from controller.base.arrays import Bools, Floats
+from controller.base.errors import InputError
+from controller.base.schema import did_you_mean
+from controller.plant.black_box import rule_penalties
+from controller.plant.model import Plant
+from controller.plant.plan import Plan
+from controller.plant.problem import Problem
+from controller.plant.state import State
+from controller.planning import finish, strategies
+from controller.planning.budget import Budget
+from controller.planning.give_way import give_way, least_running, relaxations
+from controller.planning.instance import Instance
+from controller.planning.lane import Lane
+from controller.planning.last_plan import shifted
+from controller.planning.linear.formulation import formulate
+from controller.planning.linear.solver import solver_for, start_solvers
+from controller.planning.merit_order import follow_loads
+from controller.planning.pool import Penalty, Pool
+from controller.planning.prepare import prepare
+from controller.planning.search import Search
+from controller.planning.swarm.annealer import Annealer
+from controller.planning.swarm.particles import Swarm
+from controller.planning.swarm.tables import lay_out
+
+Strategy = Callable[[Lane, int, int], None]
+PLANNERS: dict[str, Strategy] = {
+    "auto": strategies.auto,
+    "epso": strategies.swarm("epso"),
+    "apso": strategies.swarm("apso"),
+    "pso": strategies.swarm("pso"),
+    "milp": strategies.milp,
+}
+RESCUE_FROM = 0.6
+"""The share of the time after which a silent solver is no longer waited for."""
+
+logger = logging.getLogger(__name__)
+
+
+class PlanningError(RuntimeError):
+    """No schedule passed `verify`."""
+
+
+@cache
+def warm_up() -> None:
+    """Compile or load the kernels and start the solver processes, so that no time limit pays for them."""
+    starting = threading.Thread(target=start_solvers, args=(2,), daemon=True)
+    starting.start()
+    plant = Plant.model_validate({"buses": {"bus": {}}, "units": {"unit": {"load": [1.0]}}})
+    instance = prepare(Problem(plant, State(), datetime(2000, 1, 1, tzinfo=UTC), 1, {}))
+    annealer = Annealer(instance, lay_out(instance), None, 0)
+    least_running(annealer)
+    annealer.cool(1.0, 1.0, 1, math.inf)
+    Swarm(annealer, "pso", 1, np.random.default_rng(0), [annealer.decisions()]).advance(0.0)
+    starting.join()
+
+
+def make_plan(
+    problem: Problem,
+    *,
+    planner: str = "auto",
+    time_limit_s: float = 1.0,
+    iterations: int | None = None,
+    seed: int = 0,
+    previous: Plan | None = None,
+    threads: int = 2,
+) -> Plan:
+    """The best verified plan found in `time_limit_s`, or in `iterations` rounds, which repeats exactly for a seed.
+
+    `previous` seeds the search, and its near future is kept unless a change gains enough.
+    """
+    _check_request(problem, planner, time_limit_s, iterations, seed)
+    warm_up()
+    began = time.monotonic()
+    budget = Budget(None, iterations) if iterations else Budget(_search_seconds(problem, time_limit_s))
+    ordered = prepare(problem)
+    search = _open_search(problem, ordered, budget, seed, previous)
+    one_lane = iterations or planner == "milp" or search.pool.penalty
+    _run_lanes(search, PLANNERS[planner], 1 if one_lane else min(max(threads, 1), 2))
+    plan = _best_verified(problem, ordered, search, max(began + time_limit_s - time.monotonic(), 0.05))
+    return plan.model_copy(update={"planner": planner, "seconds": round(time.monotonic() - began, 3)})
+
+
+def rule_based_plan(problem: Problem) -> Plan:
+    """What following the loads in merit order would cost. Its loads are set at their best, to be fair to the rule."""
+    warm_up()
+    ordered = prepare(problem)
+    search = _open_search(problem, ordered, Budget(10.0), 0, None)
+    _run_lanes(search, strategies.rule_based, 1)
+    return _best_verified(problem, ordered, search, 1.0).model_copy(update={"planner": "rule"})
+
+
+def _check_request(problem: Problem, planner: str, time_limit_s: float, iterations: int | None, seed: int) -> None:
+    if planner not in PLANNERS:
+        raise InputError(f"there is no planner {planner!r}: {did_you_mean(planner, list(PLANNERS))}")
+    if planner == "milp" and any(rule.function for rule in problem.plant.rules):
+        raise InputError("the milp planner cannot see a Python rule; use auto or a swarm")
+    if not 0 < time_limit_s < math.inf:
+        raise InputError(f"the time limit must be a number of seconds above 0, not {time_limit_s}")
+    if iterations is not None and iterations < 1:
+        raise InputError(f"iterations must be 1 or more, not {iterations}")
+    if seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {seed}")
+
+
+def _has_models(problem: Problem) -> bool:
+    return any(unit.model for unit in problem.plant.units.values())
+
+
+def _search_seconds(problem: Problem, time_limit_s: float) -> float:
+    """The limit less what assembling and verifying the answer takes."""
+    finishing_s = 0.008 + 5e-6 * len(problem.plant.units) * problem.steps
+    return max(time_limit_s - finishing_s * (10 if _has_models(problem) else 1), time_limit_s / 2)
+
+
+def _penalty(problem: Problem) -> Penalty | None:
+    names = list(problem.plant.units)
+
+    def penalty(on: Bools, load: Floats) -> float:
+        by_unit = dict(zip(names, on, strict=True)), dict(zip(names, load * on, strict=True))
+        return sum(rule_penalties(problem, *by_unit).values())
+
+    return penalty if any(rule.function for rule in problem.plant.rules) else None
+
+
+def _open_search(problem: Problem, instance: Instance, budget: Budget, seed: int, previous: Plan | None) -> Search:
+    """A search that already holds a legal schedule, so that there is a plan whatever happens next."""
+    layout = lay_out(instance)
+    last_resort = least_running(Annealer(instance, layout, None, seed))
+    if last_resort is None:
+        instance, last_resort = give_way(instance, budget.share(0.5))
+        layout = lay_out(instance)
+    starts, near = [follow_loads(instance)], None
+    if previous and (last := shifted(problem, instance, previous, starts[0])):
+        starts, near = [last[0], *starts], last[1]
+    pool = Pool(instance, _penalty(problem), near, problem.plant.planning.steady.min_gain)
+    search = Search(instance, formulate(instance), layout, pool, budget, seed, starts)
+    annealer = search.annealer(0)
+    for start, found_by in zip(reversed(starts), ["the merit order", "the last plan"], strict=False):
+        annealer.place(start)
+        if candidate := annealer.candidate(found_by):
+            pool.offer(candidate)
+    if last_resort:
+        pool.offer(last_resort)
+    return search
+
+
+def _run_lanes(search: Search, strategy: Strategy, lanes: int) -> None:
+    """Lanes are threads that nobody waits for past the deadline: one may be stuck behind its solver."""
+    budget, ended = search.budget, threading.Event()
+
+    def run(number: int) -> None:
+        try:
+            with solver_for(search.model) as solver:
+                strategy(Lane(search, solver, number), number, lanes)
+        except Exception as error:
+            search.failures.append(error)
+        finally:
+            if budget.spent or lanes == 1 or search.failures:
+                ended.set()
+
+    threads = [threading.Thread(target=run, args=(n,), name="planner", daemon=True) for n in range(lanes)]
+    for thread in threads:
+        thread.start()
+    ended.wait(budget.seconds_left * RESCUE_FROM if budget.timed else None)
+    if not search.pool.solver_answered and not budget.spent:
+        _rescue(search)
+    ended.wait(budget.seconds_left if budget.timed else None)
+    budget.stop()
+    for failure in search.failures:
+        if isinstance(failure, InputError):
+            raise failure
+        logger.error("A planning thread failed; the best plan so far is used", exc_info=failure)
+
+
+def _rescue(search: Search) -> None:
+    annealer = search.annealer(2)
+    annealer.place(search.pool.elite[0].decisions if search.pool.elite else search.starts[0])
+    moves = 200 * search.instance.steps * len(annealer.tables.feeders) + 1
+    annealer.cool(annealer.money_scale(annealer.decisions()), 0.1, moves, 0.9 * search.budget.seconds_left)
+    if candidate := annealer.candidate("annealing"):
+        search.pool.offer(candidate)
+
+
+def _best_verified(problem: Problem, ordered: Instance, search: Search, seconds: float) -> Plan:
+    violations = ["the site's Python rules forbid every schedule that was tried"]
+    for candidate in search.pool.ranked():
+        instance, decisions, bound = search.instance, candidate.decisions, search.pool.bound
+        if search.pool.near is None:
+            decisions = finish.with_twins_in_order(problem, decisions)
+        if _has_models(problem):
+            instance, decisions = finish.on_true_models(problem, instance, decisions, max(seconds, 0.5))
+            # A bound on samples of a model is no bound on the model.
+            bound = -math.inf
+        relaxed = relaxations(problem, ordered.units.must_run, decisions.on)
+        plan, verdict = finish.checked(problem, instance, decisions, found_by=candidate.found_by, relaxed=relaxed)
+        if verdict.ok:
+            return finish.with_bound(plan, verdict, bound)
+        violations = verdict.violations
+        logger.warning("A schedule from %s failed its check and is dropped: %s", candidate.found_by, violations[0])
+    raise PlanningError(f"no plan passed its check: {violations[0]}")

@@ -1,0 +1,86 @@
+"""A plan's shortfalls in a person's terms: the bus, the hours, the energy and the limit that binds."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from controller.plant.plan import Plan
+from controller.plant.problem import Problem
+
+NOTICED_KW = 0.05
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    bus: str
+    start: datetime
+    end: datetime
+    unmet_kwh: float
+    highest_kw: float
+    limits: tuple[str, ...]
+    """Why each source on the bus gave no more, at the worst step."""
+
+    @property
+    def sentence(self) -> str:
+        when = f"from {self.start:%H:%M} to {self.end:%H:%M}"
+        return f"{self.bus} is {self.unmet_kwh:,.0f} kWh short {when}: {'; '.join(self.limits)}."
+
+
+def explain_shortfalls(problem: Problem, plan: Plan) -> list[Shortfall]:
+    """One entry for each unbroken spell of unmet load, earliest first."""
+    found = []
+    for bus, planned in plan.buses.items():
+        unmet_kw = np.array(planned.unmet_kw)
+        edges = np.flatnonzero(np.diff(unmet_kw > NOTICED_KW, prepend=False, append=False))
+        for first, end in edges.reshape(-1, 2).tolist():
+            worst = first + int(unmet_kw[first:end].argmax())
+            over = (problem.start + timedelta(minutes=end * problem.step_minutes)).astimezone(problem.plant.zone)
+            energy_kwh = float(unmet_kw[first:end].sum() * problem.step_hours)
+            limits = tuple(_limits(problem, plan, bus, worst)) or ("nothing feeds it",)
+            found.append(Shortfall(bus, problem.local_times[first], over, energy_kwh, float(unmet_kw[worst]), limits))
+    return sorted(found, key=lambda shortfall: shortfall.start.timestamp())
+
+
+def _limits(problem: Problem, plan: Plan, bus: str, step: int) -> list[str]:
+    plant = problem.plant
+    sources = {name: _unit_limit(problem, plan, name, step) for name, unit in plant.units.items() if bus in unit.output}
+    for name, store in plant.stores.items():
+        if store.bus == bus:
+            flow_kw, level_kwh = plan.stores[name].discharge_kw[step], plan.stores[name].level_kwh[step]
+            at_limit = store.max_discharge_kw is not None and flow_kw >= store.max_discharge_kw - NOTICED_KW
+            kept = "down to its reserve" if level_kwh <= store.reserve_kwh + 0.5 else "kept for later"
+            sources[name] = "at its discharge limit" if at_limit else "empty" if level_kwh < 0.5 else kept
+    for name, supply in plant.supplies.items():
+        if supply.bus == bus:
+            at_limit = (
+                supply.max_buy_kw is not None and plan.supplies[name].buy_kw[step] >= supply.max_buy_kw - NOTICED_KW
+            )
+            sources[name] = "at its purchase limit" if at_limit else "dearer than the unmet price"
+    by_limit: dict[str, list[str]] = {}
+    for name, limit in sources.items():
+        by_limit.setdefault(limit, []).append(name)
+    return [f"{', '.join(names)}: {limit}" for limit, names in by_limit.items()]
+
+
+def _unit_limit(problem: Problem, plan: Plan, name: str, step: int) -> str:
+    unit, state, planned = problem.plant.units[name], problem.state.unit(name), plan.units[name]
+    if state.local:
+        return "held in local"
+    if planned.on[step]:
+        return "at full load" if planned.load[step] >= unit.load[-1] - 1e-4 else "held back by its ramp or its input"
+    if problem.barred(name)[step]:
+        return "out of use" if state.available else "unavailable"
+    ran = np.flatnonzero(planned.on[:step])
+    before_minutes = 0 if state.on else state.elapsed_minutes
+    off_minutes = (
+        (step - ran[-1] - 1) * problem.step_minutes if len(ran) else before_minutes + step * problem.step_minutes
+    )
+    if off_minutes < unit.min_down_minutes:
+        return "within its minimum down time"
+    for rule in problem.plant.rules:
+        if rule.unit == name and not any(plan.units[other].on[step] for other in rule.any_of):
+            return f"off without {' or '.join(rule.any_of)}"
+        if name in rule.units and any(plan.units[other].on[step] for other in rule.units):
+            return "excluded by a running unit"
+    return "off, for lack of input or starts, or because running would cost more"

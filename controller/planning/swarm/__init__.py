@@ -1,0 +1,1 @@
+"""Swarms and annealing on a compiled evaluator, with no integer solver."""

@@ -1,0 +1,195 @@
+"""Random moves on whole runs, and the load changes that make up for them.
+
+Flipping single steps almost always breaks a minimum time, so a move shifts an edge, adds or drops a run, or lets two
+units trade places. Other units then take up the difference, so that a good move is not refused for an imbalance.
+"""
+
+from controller.base.arrays import Bools
+from controller.base.compiled import inner_kernel
+from controller.planning.swarm.edits import below, chance, edit, shift_output
+from controller.planning.swarm.tables import LOAD, Records, Tables
+from controller.planning.swarm.walk import Walk
+
+
+@inner_kernel
+def _stretch(on: Bools, unit: int, step: int) -> tuple[int, int]:
+    """The run or stop that holds `step`: its first step and the one after its last."""
+    first, end = step, step + 1
+    while first > 0 and on[unit, first - 1] == on[unit, step]:
+        first -= 1
+    while end < on.shape[1] and on[unit, end] == on[unit, step]:
+        end += 1
+    return first, end
+
+
+@inner_kernel
+def _any_step(trial: Records) -> int:
+    return int(trial.first_step + below(trial, trial.step_count))
+
+
+@inner_kernel
+def _length(trial: Records, steps: int) -> int:
+    """Mostly one or two steps, and now and then a sixth of the horizon."""
+    return 1 + int(chance(trial) ** 4 * max(steps / 6, 3))
+
+
+@inner_kernel
+def _paint(tables: Tables, walk: Walk, unit: int, first: int, end: int, on: bool) -> None:
+    """Switch the unit on or off for a stretch. New steps take a neighbour's load, or that of a curve point."""
+    steps, trial = walk.on.shape[1], walk.trial[0]
+    first, end = max(first, 0), min(end, steps)
+    load = tables.curve[tables.slot[unit, 0].row, below(trial, tables.unit[unit].points), LOAD]
+    for neighbour in (first - 1, end):
+        if 0 <= neighbour < steps and walk.on[unit, neighbour] and chance(trial) < 0.5:
+            load = walk.load[unit, neighbour]
+    for step in range(first, end):
+        if walk.on[unit, step] != on:
+            edit(tables, walk, unit, step, on, load)
+
+
+@inner_kernel
+def _partner(tables: Tables, walk: Walk, unit: int) -> int:
+    """A unit that feeds the same bus, perhaps `unit` itself."""
+    bus = tables.bus[tables.unit[unit].main_bus]
+    return int(tables.feeders[bus.first_unit + below(walk.trial[0], bus.last_unit - bus.first_unit)])
+
+
+@inner_kernel
+def _switch(tables: Tables, walk: Walk, unit: int, step: int) -> None:
+    trial, record, steps = walk.trial[0], tables.unit[unit], walk.on.shape[1]
+    is_on = walk.on[unit, step]
+    first, end = _stretch(walk.on, unit, step)
+    kind, length = chance(trial), _length(trial, steps)
+    if kind < 0.15 and is_on:
+        shift = length if chance(trial) < 0.5 else -length
+        _paint(
+            tables,
+            walk,
+            unit,
+            first if shift > 0 else max(end + shift, first),
+            min(first + shift, end) if shift > 0 else end,
+            False,
+        )
+        _paint(tables, walk, unit, first + shift, end + shift, True)
+        return
+    if kind < 0.7:
+        at_start = end == steps if first == 0 or end == steps else chance(trial) < 0.5
+        at_start ^= chance(trial) < 0.15
+        first, end = (first, min(first + length, end)) if at_start else (max(end - length, first), end)
+    elif kind < 0.87:
+        length += (record.min_down if is_on else record.min_up) - 1
+        first = step - below(trial, length)
+        end = first + length
+    _paint(tables, walk, unit, first, end, not is_on)
+    if chance(trial) < 0.25:
+        other = _partner(tables, walk, unit)
+        if other != unit:
+            _paint(tables, walk, other, first, end, is_on)
+
+
+@inner_kernel
+def _trade_places(tables: Tables, walk: Walk, unit: int, step: int) -> None:
+    """Two units exchange their schedules over one run, or from its start or to its end."""
+    other, kind = _partner(tables, walk, unit), chance(walk.trial[0])
+    first, end = _stretch(walk.on, unit, step)
+    first, end = (0, end) if kind < 0.15 else (step, walk.on.shape[1]) if kind < 0.3 else (first, end)
+    for traded in range(first, end):
+        on, load = walk.on[unit, traded], walk.load[unit, traded]
+        if on != walk.on[other, traded]:
+            edit(tables, walk, unit, traded, not on, walk.load[other, traded])
+            edit(tables, walk, other, traded, on, load)
+
+
+@inner_kernel
+def _reload(tables: Tables, walk: Walk, unit: int, first: int) -> None:
+    """Move a stretch of a run to a curve point, a little up or down, or to where one of its buses just balances."""
+    trial, record, steps = walk.trial[0], tables.unit[unit], walk.on.shape[1]
+    kind, point, port = chance(trial), below(trial, record.points), below(trial, record.ports)
+    nudge = (chance(trial) - 0.5) * chance(trial) * 0.5
+    for step in range(first, min(first + _length(trial, steps), steps)):
+        if not walk.on[unit, step]:
+            break
+        if kind < 0.3 and record.ports:
+            here = walk.bus_step[tables.port_bus[unit, port], step]
+            shift_output(tables, walk, unit, step, port, -here.net_kw - here.change_kw)
+        else:
+            at_point = tables.curve[tables.slot[unit, step].row, point, LOAD]
+            edit(tables, walk, unit, step, True, at_point if kind < 0.75 else walk.load[unit, step] + nudge)
+
+
+@inner_kernel
+def _take_up(tables: Tables, walk: Walk, number: int, step: int, more_kw: float, turn: int, spared: int) -> float:
+    """Ask the bus's running units for `more_kw`, starting with the one at `turn`. Returns what they gave."""
+    bus, here = tables.bus[number], walk.bus_step[number, step]
+    count, before_kw = bus.last_unit - bus.first_unit, here.change_kw
+    for place in range(count):
+        unit = tables.feeders[bus.first_unit + (turn + place) % count]
+        owed_kw = more_kw - (here.change_kw - before_kw)
+        if abs(owed_kw) < 1e-6:
+            break
+        if unit != spared and walk.on[unit, step] and tables.unit[unit].modulates:
+            shift_output(tables, walk, unit, step, tables.unit[unit].main_port, owed_kw)
+    return float(here.change_kw - before_kw)
+
+
+@inner_kernel
+def _make_up(tables: Tables, walk: Walk, number: int, moved: int) -> None:
+    """Undo the trial's effect on a bus with other units' loads: in the same steps, or through a store at other times."""
+    trial, bus, steps = walk.trial[0], tables.bus[number], walk.on.shape[1]
+    first, last, turn = walk.bus[number].first, walk.bus[number].last, below(trial, 64)
+    has_store = bus.last_store > bus.first_store
+    owed_kw, at_once = 0.0, not has_store or chance(trial) < 0.6
+    for step in range(first, last + 1):
+        if at_once:
+            _take_up(tables, walk, number, step, -walk.bus_step[number, step].change_kw, turn, moved)
+        owed_kw -= walk.bus_step[number, step].change_kw
+    if has_store and chance(trial) < 0.85:
+        way = 1 if chance(trial) < 0.5 else -1
+        step = below(trial, steps) if chance(trial) < 0.5 else last + 1 if way > 0 else first - 1
+        most_kw = abs(owed_kw) / _length(trial, 2 * steps)
+        while 0 <= step < steps and abs(owed_kw) > 1e-6:
+            owed_kw -= _take_up(tables, walk, number, step, min(max(owed_kw, -most_kw), most_kw), turn, -1)
+            step += way
+
+
+@inner_kernel
+def propose_switching(tables: Tables, walk: Walk, unit: int) -> None:
+    trial = walk.trial[0]
+    step = _any_step(trial)
+    if chance(trial) < 0.12:
+        _trade_places(tables, walk, unit, step)
+    else:
+        _switch(tables, walk, unit, step)
+    # Where only whole machines feed a store, one move is made up for by another.
+    while chance(trial) < 0.35:
+        other = _partner(tables, walk, unit)
+        if tables.unit[other].switchable:
+            _switch(tables, walk, other, _any_step(trial))
+
+
+@inner_kernel
+def propose(tables: Tables, walk: Walk) -> int:
+    """Put a random move on trial. Returns the unit that it began with."""
+    trial = walk.trial[0]
+    unit = tables.feeders[trial.first_feeder + below(trial, trial.feeder_count)]
+    record = tables.unit[unit]
+    if record.modulates and (not record.switchable or chance(trial) < 0.5):
+        _reload(tables, walk, unit, _any_step(trial))
+    else:
+        propose_switching(tables, walk, unit)
+    return int(unit)
+
+
+@inner_kernel
+def make_up(tables: Tables, walk: Walk, moved: int) -> None:
+    """Make up for the move on its own bus, and then perhaps on the others that it touched."""
+    trial, main_bus = walk.trial[0], tables.unit[moved].main_bus
+    for turn in range(-1, len(tables.bus)):
+        number = main_bus if turn < 0 else turn
+        if (
+            turn != main_bus
+            and tables.bus[number].modulated
+            and walk.bus[number].last >= 0
+            and chance(trial) < (0.8 if turn < 0 else 0.4)
+        ):
+            _make_up(tables, walk, number, moved)
