@@ -57,7 +57,7 @@ def test_the_answer_lies_between_the_bound_and_every_trial(mode):
     if mode == "paper":
         assert "boilers" not in kinds
     else:
-        assert sum(details["bought_kwh"][name] for name in ("waste_water", "exhaust", "steam")) < 1e-6
+        assert sum(details["bought_kwh"][name] for name in ("waste_hot_water", "exhaust", "steam")) < 1e-6
 
 
 def test_the_papers_mode_owns_up_to_buying_waste_heat():

@@ -16,12 +16,12 @@ from controller.search.genetic import redraw_genes
 
 ENGINE = {
     "capacity_kw": 100,
-    "recovers": "waste_water",
+    "recovers": "waste_hot_water",
     "load": [0.5, 0.75, 1.0],
     "electric_efficiency": [0.32, 0.38, 0.4],
     "heat_efficiency": [0.5, 0.45, 0.4],
 }
-CHILLER = {"capacity_kw": 200, "takes": "waste_water", "makes": "cooling", "efficiency": 0.7, "min_load": 0.2}
+CHILLER = {"capacity_kw": 200, "takes": "waste_hot_water", "makes": "cooling", "efficiency": 0.7, "min_load": 0.2}
 OFF = (1, 0, 0.0)
 
 

@@ -13,7 +13,7 @@ from controller.design.study import StudyFile
 from controller.series.text import read_toml
 
 EndUse = Literal["heat", "cooling", "hot_water"]
-WasteHeat = Literal["waste_water", "exhaust", "steam"]
+WasteHeat = Literal["waste_hot_water", "exhaust", "steam"]
 WASTE_HEAT: tuple[str, ...] = get_args(WasteHeat)
 CARRIERS: tuple[str, ...] = ("electricity", *get_args(EndUse), *WASTE_HEAT, "gas")
 KINDS = ("generators", "boilers", "heat_driven")
@@ -115,7 +115,7 @@ class Weights(Table):
     """From an electric chiller with a COP of 3."""
     hot_water: Weight = 1.25
     """From a boiler that is 80 % efficient."""
-    waste_water: Weight = 1.25
+    waste_hot_water: Weight = 1.25
     """Hot water that drives a machine. Only the paper's mode buys it."""
     exhaust: Weight = 1.0
     """Exhaust gas, likewise."""

@@ -8,7 +8,7 @@ from controller.design.cchp.genes import STRATEGIES
 from controller.design.cchp.model import PEAK_SIZED, Appraisal, Simulator
 from controller.design.cchp.search import INFEASIBLE
 from controller.design.cchp.summary import Years, labelled, spoken
-from controller.design.days import DAYS_A_YEAR, HOURS, PLAIN_YEAR
+from controller.design.days import DAYS_A_YEAR, HOURS
 from controller.design.result import Chart, Trace
 from controller.design.study import PRICE_FACTORS
 
@@ -43,11 +43,12 @@ def operation(simulator: Simulator) -> list[Chart]:
             simulator.demand.cooling_kw,
         ),
     }
-    days = list(PLAIN_YEAR.strftime("%Y-%m-%d"))
+    days = range(1, DAYS_A_YEAR + 1)
     return [
         Chart(
             topic="operation",
             title=f"{carrier} through the year",
+            x_label="Day of the year",
             y_label="Daily mean, kW",
             traces=[
                 *(Trace(name=name, x=days, y=_daily(kw), style="area") for name, kw in sources.items()),
@@ -97,7 +98,7 @@ def _sweep(comparison: Comparison) -> Chart:
     winners = [comparison.best(weights) for weights in sweep]
     scale = np.where(comparison.bests == 0, 1.0, np.abs(comparison.bests))
     excess = 100 * (np.array([found.measures for found in winners]) - comparison.bests) / scale
-    names = [" / ".join(f"{100 * weight:.0f}" for weight in weights) for weights in sweep]
+    names = ["/".join(f"{100 * weight:.0f}" for weight in weights) for weights in sweep]
     strategies = [STRATEGIES[found.task.strategy].label for found in winners]
     return Chart(
         topic="trade_offs",

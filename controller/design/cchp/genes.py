@@ -73,8 +73,11 @@ class Encoding:
     def decode(self, genes: Floats) -> Designs:
         """The design in each row of `genes`."""
         switches, sizes, rest = np.split(genes, [self.switches, 2 * self.switches + 1], axis=1)
-        generator_kw = _within(self.ranges.generator_kw, sizes)
-        generator_kw[:, 1:] *= switches > 0.5
+        installed = np.column_stack([np.ones(len(genes)), switches > 0.5])
+        # The more generators, the smaller the size that a gene stands for, though 0 and 1 remain the bounds. A switch
+        # then changes the total little. Otherwise one more unit pays only if all the others shrink in the same move.
+        crowding = installed.sum(axis=1, keepdims=True) ** 2
+        generator_kw = installed * _within(self.ranges.generator_kw, sizes / (sizes + crowding * (1.0 - sizes)))
         none = np.zeros(len(genes))
         return Designs(
             follows_heat=self.strategy.follows_heat,

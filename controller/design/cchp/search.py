@@ -82,22 +82,18 @@ def genetic_steps(score: Score, encoding: Encoding, search: Search, rng: Generat
     genes = rng.random((search.population, encoding.length))
     scores = score(genes)
     while True:
-        distinct = np.unique(genes, axis=0, return_index=True)[1]
-        survivors = distinct[np.argsort(scores[distinct], kind="stable")][: search.population]
+        survivors = np.argsort(scores, kind="stable")[: search.population]
         genes, scores = genes[survivors], scores[survivors]
         yield genes[0], float(scores[0])
         pairs = round(search.crossover_probability * search.population / 2)
         mothers, fathers = genes[rng.integers(len(genes), size=(2, 2, pairs)).min(axis=0)]
         before_cut = np.arange(encoding.length) < rng.integers(1, encoding.length, size=(pairs, 1))
         mutants = genes[rng.integers(len(genes), size=round(search.mutation_probability * search.population))]
-        young = np.vstack(
-            [
-                np.where(before_cut, mothers, fathers),
-                np.where(before_cut, fathers, mothers),
-                mutated(mutants, encoding, rng),
-            ]
-        )
-        genes, scores = np.vstack([genes, young]), np.concatenate([scores, score(young)])
+        children = np.where(before_cut, mothers, fathers), np.where(before_cut, fathers, mothers)
+        everyone = np.vstack([genes, *children, mutated(mutants, encoding, rng)])
+        first_seen = np.unique(everyone, axis=0, return_index=True)[1]
+        new = everyone[first_seen[first_seen >= len(genes)]]
+        genes, scores = np.vstack([genes, new]), np.concatenate([scores, score(new)])
 
 
 def mutated(genes: Floats, encoding: Encoding, rng: Generator) -> Floats:

@@ -112,7 +112,7 @@ def listings(comparison: Comparison, years: Years) -> list[Listing]:
             title="The objective that each search reached",
             columns=["Strategy", "Genetic algorithm", "Particle swarm", "Check"],
             rows=[[STRATEGIES[name].label, *map(scores[name].get, METHODS)] for name in years],
-            caption="The check is differential evolution. The answer is the best design that any search met.",
+            caption="The check is differential evolution. The answer is the best design that any search ended on.",
         ),
     ]
 
