@@ -1,0 +1,1 @@
+"""What the controller would have saved: its own cycle against the simulator, beside two rules and perfect foresight."""

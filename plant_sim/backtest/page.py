@@ -1,0 +1,175 @@
+"""The backtest's HTML report."""
+
+import json
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+
+from controller.reports.page import Block, Section, figure, notice, paragraph, render_page, table, tiles
+from controller.reports.theme import PALETTE, TEMPLATE
+from plant_sim.backtest.result import LABELS, RULES, STRATEGIES, BacktestResult, Operation
+from plant_sim.backtest.summary import COST_LABELS, comparison, cost_kinds, period, verdict
+
+MOST_STEPS_SHOWN = 6 * 7 * 96
+"""Longer runs are drawn as hourly means, which keeps a year's report to a few megabytes."""
+
+METHOD = [
+    "All four strategies run the same simulated plant, minute by minute, on the same loads and prices. Its machines are"
+    " a few percent off their data sheets and take time to start. Each billing period opens with the units off and the"
+    " stores at their end levels.",
+    "The controller forecasts loads from the past alone, and knows prices and temperatures for its horizon. Perfect"
+    " foresight is the same cycle, given the true loads. The two rules are an operator who keeps to the merit order and"
+    " runs the generators after the electric or the thermal load, while that pays.",
+    "Costs are money only. A demand charge is prorated to the part of its period that is covered, and each store's last"
+    " level is settled at the mean price of its carrier. The saving is against these rules in simulation, and not"
+    " against the site's past bills.",
+]
+
+
+def backtest_page(result: BacktestResult) -> str:
+    headings = ["", *(LABELS[strategy] for strategy in STRATEGIES)]
+    sections = [
+        Section("Result", [paragraph(verdict(result)), *map(notice, result.warnings), _headlines(result)]),
+        Section("The four strategies", [table("", headings, comparison(result))]),
+        Section("Savings", [_monthly_figure(result), _split_figure(result), _monthly_table(result)]),
+        Section("Operation", [_weeks(result)]),
+        Section("Forecasts", _forecasts(result)),
+        Section("Method", [paragraph(text) for text in METHOD]),
+    ]
+    return render_page(f"Backtest: {result.site}", period(result), sections)
+
+
+def _headlines(result: BacktestResult) -> Block:
+    own, rule = result.strategies["controller"], result.strategies[result.best_rule]
+    above_foresight = result.percent_of(own.cost - result.strategies["perfect_foresight"].cost, "perfect_foresight")
+    figures: list[tuple[str, object, str]] = [
+        ("Saving", round(result.saving, 2), result.currency),
+        ("Above perfect foresight", above_foresight and round(above_foresight, 2), "%"),
+        ("Unmet load", round(own.unmet_kwh, 1), "kWh"),
+        ("Starts", own.starts, f"against {rule.starts:,}"),
+    ]
+    if rule.co2_kg:
+        change_t = (own.co2_kg - rule.co2_kg) / 1000
+        figures.append(("CO₂ added" if change_t > 0 else "CO₂ saved", abs(change_t), "t"))
+    else:
+        figures.append(("CO₂", None, "give the supplies a co2_kg_per_kwh"))
+    return tiles(figures)
+
+
+def _monthly_figure(result: BacktestResult) -> Block:
+    months = list(result.months)
+    savings = {
+        rule: [month[rule].cost - month["controller"].cost for month in result.months.values()] for rule in RULES
+    }
+    return figure(
+        "Savings by month", _bars(months, savings, result.currency), "What each rule costs above the controller."
+    )
+
+
+def _split_figure(result: BacktestResult) -> Block:
+    kinds, own = cost_kinds(result), result.strategies["controller"].costs
+    savings = {rule: [result.strategies[rule].costs[kind] - own[kind] for kind in kinds] for rule in RULES}
+    plot = _bars([COST_LABELS[kind] for kind in kinds], savings, result.currency)
+    return figure("Savings by kind of cost", plot, "Under zero, the controller spends more on that kind.")
+
+
+def _bars(labels: list[str], savings: dict[Any, list[float]], currency: str) -> dict[str, Any]:
+    bars = [
+        {"type": "bar", "name": f"Against {LABELS[rule].lower()}", "x": labels, "y": [round(one, 2) for one in money]}
+        for rule, money in savings.items()
+    ]
+    return {"data": bars, "layout": {"xaxis": {"type": "category"}, "yaxis": {"title": {"text": escape(currency)}}}}
+
+
+def _monthly_table(result: BacktestResult) -> Block:
+    rows = []
+    for name, month in result.months.items():
+        own = month["controller"]
+        costs = [round(month[strategy].cost, 2) for strategy in STRATEGIES]
+        rows.append(
+            [name, *costs, round(month[result.best_rule].cost - own.cost, 2), round(own.unmet_kwh, 1), own.starts]
+        )
+    headings = ["Month", *(LABELS[strategy] for strategy in STRATEGIES), "Saving", "Unmet, kWh", "Starts"]
+    caption = f"The saving is against {LABELS[result.best_rule].lower()}. Unmet load and starts are the controller's."
+    return table(f"Cost by month, {result.currency}", headings, rows, caption)
+
+
+def _forecasts(result: BacktestResult) -> list[Block]:
+    rows, lines = [], []
+    for column, error in result.forecasts.items():
+        percent_per_kw = 100 / error.mean_load_kw if error.mean_load_kw else 0.0
+        figures = [error.mean_load_kw, error.mean_error_kw, error.mean_error_kw * percent_per_kw]
+        rows.append([column, *(round(one, 1) for one in [*figures, 100 * error.share_in_band])])
+        hours = [step * result.step_minutes / 60 for step in range(len(error.error_by_step_kw))]
+        percents = [kw and round(kw * percent_per_kw, 2) for kw in error.error_by_step_kw]
+        lines.append({"type": "scatter", "mode": "lines", "name": escape(column), "x": hours, "y": percents})
+    if not rows:
+        return []
+    axes = {
+        "xaxis": {"title": {"text": "Hours ahead"}},
+        "yaxis": {"title": {"text": "% of mean load"}, "rangemode": "tozero"},
+    }
+    return [
+        table("", ["Load", "Mean, kW", "Mean error, kW", "Mean error, %", "Inside p10 to p90, %"], rows),
+        figure("Mean error by lead", {"data": lines, "layout": axes | {"showlegend": True}}, wide=True),
+    ]
+
+
+def _weeks(result: BacktestResult) -> Block:
+    """The whole run's operation as data, from which `weeks.js` draws the week and the strategy that are chosen."""
+    shown = {strategy: _as_shown(result.operation[strategy]) for strategy in STRATEGIES}
+    first = shown["controller"]
+    wall = pd.DatetimeIndex(first.loads_kw.index).tz_convert(result.start.tzinfo).tz_localize(None)
+    flows = dict.fromkeys(
+        key for one in shown.values() for key in one.flows_kw.columns[one.flows_kw.abs().max() > 0.05]
+    )
+    data = {
+        "times": list(wall.strftime("%Y-%m-%d %H:%M")),
+        "buses": [bus for bus in first.loads_kw if first.loads_kw[bus].any() or _is_made(bus, shown)],
+        "loads": _lists(first.loads_kw),
+        "prices": _lists(first.prices, 5),
+        "currency": result.currency,
+        "strategies": {
+            LABELS[strategy]: {
+                "flows": [[*key, _list(one.flows_kw[key]) if key in one.flows_kw else []] for key in flows],
+                "levels": _lists(one.levels_kwh),
+            }
+            for strategy, one in shown.items()
+        },
+        "palette": PALETTE,
+        "template": TEMPLATE,
+    }
+    script = files("plant_sim.backtest").joinpath("weeks.js").read_text(encoding="utf-8")
+    packed = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    return Block(
+        '<div class="card"><label>Week <select id="week"></select></label> '
+        '<label>Strategy <select id="strategy"></select></label>'
+        '<p class="caption">Above zero is what feeds a bus, and below is what draws on it besides the load.</p>'
+        f'<div id="operation"></div><script id="operation-data" type="application/json">{packed}</script>'
+        f"<script>{script}</script></div>"
+    )
+
+
+def _is_made(bus: object, shown: dict[Any, Operation]) -> bool:
+    """Whether more than one thing ever feeds the bus. A fuel that is only bought needs no chart."""
+    feeders = {
+        key for one in shown.values() for key in one.flows_kw.columns[one.flows_kw.max() > 0.05] if key[0] == bus
+    }
+    return len(feeders) > 1
+
+
+def _as_shown(operation: Operation) -> Operation:
+    if len(operation.loads_kw) <= MOST_STEPS_SHOWN:
+        return operation
+    return Operation(*(frame.resample("h", origin="start").mean() for frame in vars(operation).values()))
+
+
+def _lists(frame: pd.DataFrame, decimals: int | None = None) -> dict[str, list[float]]:
+    return {str(name): _list(values, decimals) for name, values in frame.items()}
+
+
+def _list(values: "pd.Series[float]", decimals: int | None = None) -> list[float]:
+    decimals = decimals or (None if values.abs().max() >= 100 else 2)
+    return [round(value, decimals) for value in values.tolist()]

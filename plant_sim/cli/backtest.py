@@ -1,0 +1,64 @@
+"""`cogen backtest`."""
+
+import sys
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    plant_file: Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")],
+    loads: Annotated[Path, typer.Option(help="Past loads and prices. The rows before --from are the first history.")],
+    start: Annotated[str, typer.Option("--from", help="Where the run begins.")],
+    end: Annotated[str, typer.Option("--to", help="Where it ends. This time is not included.")],
+    time_limit: Annotated[float, typer.Option(help="The seconds that each cycle gets.")] = 0.2,
+    iterations: Annotated[
+        int | None, typer.Option(min=1, help="Rounds of planning a cycle, instead of a time: the run repeats exactly.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    report: Annotated[Path | None, typer.Option(help="Write a self-contained HTML report.")] = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Draws the machines' and meters' errors.")] = 0,
+    workers: Annotated[int | None, typer.Option(min=1, help="Processes to use; by default one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="Run on the Dask scheduler at this address.")] = None,
+) -> None:
+    """What the controller would have saved, against two operators' rules and perfect foresight."""
+    from controller.base.files import check_outputs, write_atomically
+    from controller.plant.file import load_plant
+    from controller.plant.model import OUTDOOR_COLUMN
+    from controller.reports.study_terminal import progress_bar
+    from controller.series.grid import parse_time
+    from controller.series.reader import read_table
+    from plant_sim.backtest.run import run_backtest
+    from plant_sim.backtest.summary import print_backtest
+
+    plant = load_plant(plant_file)
+    first, last = (parse_time(text, plant.site.timezone) for text in (start, end))
+    check_outputs([report] if report else [], [plant_file, loads])
+    frame = read_table(loads, plant.site.timezone, wanted=list(dict.fromkeys([*plant.columns, OUTDOOR_COLUMN])))
+    with progress_bar() as progress:
+        result = run_backtest(
+            plant,
+            frame,
+            first,
+            last,
+            time_limit_s=time_limit,
+            iterations=iterations,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            on_progress=partial(progress, "Backtesting"),
+            source=loads,
+        )
+    if as_json:
+        print(result.model_dump_json())
+    else:
+        print_backtest(result)
+    for warning in result.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    if report:
+        from plant_sim.backtest.page import backtest_page
+
+        write_atomically(report, backtest_page(result))
+        print(f"Wrote {report}", file=sys.stderr)
