@@ -1,6 +1,6 @@
 """An estimate of what a plan saves against rule-based running."""
 
-from controller.planning.rule_based import rule_based_plan
+from controller.planning.planner import rule_based_plan
 from controller.plant.plan import Plan
 from controller.plant.problem import Problem
 from controller.service.records import Record

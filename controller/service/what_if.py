@@ -129,7 +129,7 @@ def preview(problem: Problem, plan: Plan, changed: Problem) -> Preview:
 
 
 def shortfall_sentences(problem: Problem, plan: Plan) -> list[str]:
-    shortfalls = [str(shortfall) for shortfall in explain_shortfalls(problem, plan)]
+    shortfalls = [shortfall.sentence for shortfall in explain_shortfalls(problem, plan)]
     return shortfalls + [f"{relaxed.unit}: {relaxed.reason}" for relaxed in plan.relaxed]
 
 

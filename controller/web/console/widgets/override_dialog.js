@@ -2,7 +2,7 @@
 
 import { send } from "../core/api.js";
 import { field, fill, h, options, setText } from "../core/dom.js";
-import { HOUR, fromInput, ms, toInput } from "../core/format.js";
+import { HOUR, count, fromInput, ms, toInput } from "../core/format.js";
 import { live, refresh } from "../core/live.js";
 import { OVERRIDE_KINDS, describeOverride } from "../core/states.js";
 import { attempt, cancelButton, faultLine, openDialog, workButton } from "./dialog.js";
@@ -17,23 +17,26 @@ const MEANINGS = {
   adjust_load: "Plans for a higher or lower load than the forecast.",
 };
 
-function windowInputs(onChange) {
+function windowInputs() {
   const now = () => ms(live.status.time);
-  const begins = h("select", options([["now", "Now"], ["later", "Later"]]));
-  const start = h("input", { type: "datetime-local", required: true, value: toInput(now() + HOUR) });
-  const end = h("input", { type: "datetime-local", required: true, value: toInput(now() + USUAL_HOURS * HOUR) });
-  const startField = field("From (site time)", start);
-  const later = () => begins.value === "later";
-  const lastFor = (hours) => () => {
-    end.value = toInput((later() && start.value ? ms(fromInput(start.value)) : now()) + hours * HOUR);
-    onChange();
-  };
-  const lengths = LENGTHS_HOURS.map((hours) => h("button", { type: "button", onclick: lastFor(hours) }, `${hours} h`));
-  return {
-    element: h("div.fields", field("Begins", begins), startField, field("Until (site time)", end), h("div.joined", lengths)),
-    update: () => (startField.hidden = start.disabled = !later()),
-    value: () => ({ start: later() ? fromInput(start.value) : null, end: fromInput(end.value) }),
-  };
+  const begins = h("select", options([["now", "Now"], ["later", "At a set time"]]));
+  const lasts = h("select", options([...LENGTHS_HOURS.map((hours) => [hours, count(hours, "hour")]), ["until", "Until a set time"]]));
+  const timeInput = (hours) => h("input", { type: "datetime-local", required: true, value: toInput(now() + hours * HOUR) });
+  const [start, end] = [timeInput(1), timeInput(USUAL_HOURS)];
+  const [startField, endField] = [field("From (site time)", start), field("Until (site time)", end)];
+  lasts.value = USUAL_HOURS;
+
+  function update() {
+    startField.hidden = start.disabled = begins.value === "now";
+    endField.hidden = end.disabled = lasts.value !== "until";
+  }
+
+  function value() {
+    const from = start.disabled ? null : fromInput(start.value);
+    const afterHours = () => new Date(ms(from ?? now()) + lasts.value * HOUR).toISOString();
+    return { start: from, end: end.disabled ? afterHours() : fromInput(end.value) };
+  }
+  return { element: h("div.fields", field("Begins", begins), startField, field("Lasts", lasts), endField), update, value };
 }
 
 export function openOverrideDialog(unit = null) {
@@ -47,7 +50,7 @@ export function openOverrideDialog(unit = null) {
   const unitFields = h("fieldset.fields", field("Unit", units));
   const loadFields = h("fieldset.fields", field("Load", loads), field("Change in %", scale), field("and in kW", shift));
   const [meaning, effect, fault] = [h("p.quiet"), h("div.effect"), faultLine()];
-  const period = windowInputs(edited);
+  const period = windowInputs();
   const previewButton = h("button.primary", "Preview");
   const confirm = workButton("Confirm", give, { fault, kind: "primary" });
   let edits = 0;
