@@ -3,9 +3,9 @@
 import numpy as np
 
 from controller.base.arrays import Bools, Floats
+from controller.planning.instance import Decisions, Instance
 from controller.plant.plan import BusPlan, Plan, SolarPlan, StorePlan, SupplyPlan, UnitPlan
 from controller.plant.problem import Problem
-from controller.planning.instance import Decisions, Instance
 
 NEGLIGIBLE_KW = 1e-3
 

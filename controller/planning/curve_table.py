@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from controller.base.arrays import Floats
+from controller.planning.instance import Curves
 from controller.plant.black_box import unit_model
 from controller.plant.problem import Problem
-from controller.planning.instance import Curves
 
 MODEL_SAMPLES = 7
 

@@ -2,9 +2,6 @@
 
 import numpy as np
 
-from controller.plant.plan import Plan
-from controller.plant.problem import Problem
-from controller.plant.verify import Verdict, verify
 from controller.planning.assemble import assemble
 from controller.planning.instance import Decisions, Instance
 from controller.planning.linear.formulation import formulate
@@ -12,6 +9,9 @@ from controller.planning.linear.solver import solver_for
 from controller.planning.prepare import prepare
 from controller.planning.swarm.annealer import Annealer
 from controller.planning.swarm.tables import lay_out
+from controller.plant.plan import Plan
+from controller.plant.problem import Problem
+from controller.plant.verify import Verdict, verify
 
 OPTIMAL_GAP_PERCENT = 0.01
 SHORTFALL_KW = 0.05

@@ -3,13 +3,13 @@
 import numpy as np
 
 from controller.base.arrays import Bools
-from controller.plant.plan import Relaxation
-from controller.plant.problem import Problem
 from controller.planning.instance import Candidate, Decisions, Instance
 from controller.planning.linear.formulation import formulate
 from controller.planning.linear.solver import solver_for
 from controller.planning.swarm.annealer import Annealer
 from controller.planning.swarm.tables import lay_out
+from controller.plant.plan import Relaxation
+from controller.plant.problem import Problem
 
 LEAST_SECONDS = 2.0
 """Stopping a machine that could have stayed on is worse than a late plan."""

@@ -3,9 +3,9 @@
 import numpy as np
 
 from controller.base.arrays import Bools
+from controller.planning.instance import Decisions, Instance
 from controller.plant.plan import Plan
 from controller.plant.problem import Problem
-from controller.planning.instance import Decisions, Instance
 
 
 def shifted(problem: Problem, instance: Instance, last: Plan, fill: Decisions) -> tuple[Decisions, Bools] | None:

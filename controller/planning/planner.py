@@ -13,11 +13,6 @@ import numpy as np
 from controller.base.arrays import Bools, Floats
 from controller.base.errors import InputError
 from controller.base.schema import did_you_mean
-from controller.plant.black_box import rule_penalties
-from controller.plant.model import Plant
-from controller.plant.plan import Plan
-from controller.plant.problem import Problem
-from controller.plant.state import State
 from controller.planning import finish, strategies
 from controller.planning.budget import Budget
 from controller.planning.give_way import give_way, least_running, relaxations
@@ -33,6 +28,11 @@ from controller.planning.search import Search
 from controller.planning.swarm.annealer import Annealer
 from controller.planning.swarm.particles import Swarm
 from controller.planning.swarm.tables import lay_out
+from controller.plant.black_box import rule_penalties
+from controller.plant.model import Plant
+from controller.plant.plan import Plan
+from controller.plant.problem import Problem
+from controller.plant.state import State
 
 Strategy = Callable[[Lane, int, int], None]
 PLANNERS: dict[str, Strategy] = {

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from controller.base.arrays import Bools, Floats
-from controller.plant import margins
-from controller.plant.problem import Problem
 from controller.planning.curve_table import tabulate_curves
 from controller.planning.instance import Buses, Curves, Instance, Rules, Stores, Supplies, Units
+from controller.plant import margins
+from controller.plant.problem import Problem
 
 NEVER = 10**6
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from controller.base.compiled import inner_kernel
 from controller.planning.swarm.evaluator import add_flows
-from controller.planning.swarm.tables import FIRST_PORT, LOAD, Records, Tables
-from controller.planning.swarm.walk import Walk
+from controller.planning.swarm.reference import Ref
+from controller.planning.swarm.tables import FIRST_PORT, LOAD, Records
 
 
 @inner_kernel
@@ -25,8 +25,9 @@ def below(trial: Records, count: int) -> int:
 
 
 @inner_kernel
-def edit(tables: Tables, walk: Walk, unit: int, step: int, on: bool, load: float) -> None:
+def edit(ref: Ref, unit: int, step: int, on: bool, load: float) -> None:
     """Set the unit's state in one step, where that is allowed, and add the difference to the trial."""
+    tables, walk = ref[0]
     trial, slot = walk.trial[0], tables.slot[unit, step]
     was_on, old_load = walk.on[unit, step], walk.load[unit, step]
     on = (on and slot.may_run) or slot.must_run
@@ -41,15 +42,16 @@ def edit(tables: Tables, walk: Walk, unit: int, step: int, on: bool, load: float
     trial.edits += 1
     walk.unit[unit].edited = max(walk.unit[unit].edited, 2 if on != was_on else 1)
     if was_on:
-        add_flows(tables, walk, unit, step, old_load, -1.0)
+        add_flows(ref, unit, step, old_load, -1.0)
     if on:
-        add_flows(tables, walk, unit, step, load, 1.0)
+        add_flows(ref, unit, step, load, 1.0)
     walk.on[unit, step], walk.load[unit, step] = on, load
 
 
 @inner_kernel
-def shift_output(tables: Tables, walk: Walk, unit: int, step: int, port: int, more_kw: float) -> None:
+def shift_output(ref: Ref, unit: int, step: int, port: int, more_kw: float) -> None:
     """Move a running unit along its curve until its flow at `port` is `more_kw` higher, or the curve ends."""
+    tables, walk = ref[0]
     row, last, column = tables.slot[unit, step].row, tables.unit[unit].points - 1, FIRST_PORT + port
     curve, load = tables.curve, walk.load[unit, step]
     segment = 0
@@ -67,4 +69,4 @@ def shift_output(tables: Tables, walk: Walk, unit: int, step: int, port: int, mo
         if reached == wanted:
             break
         segment += 1 if wanted > right else -1
-    edit(tables, walk, unit, step, True, load)
+    edit(ref, unit, step, True, load)

@@ -2,15 +2,19 @@
 
 import math
 
+import numpy as np
+
 from controller.base.compiled import inner_kernel, lean_kernel
+from controller.planning.swarm.reference import Ref, refer
 from controller.planning.swarm.settle import settle_bus
 from controller.planning.swarm.tables import COST, DEPENDENT, FIRST_PORT, LOAD, MEMBER, Tables
 from controller.planning.swarm.walk import VIOLATION, Walk
 
 
 @inner_kernel
-def add_flows(tables: Tables, walk: Walk, unit: int, step: int, load: float, sign: float) -> None:
+def add_flows(ref: Ref, unit: int, step: int, load: float, sign: float) -> None:
     """Add the unit's flows at `load` to the trial, or with a negative `sign` take them away."""
+    tables, walk = ref[0]
     record, row, curve = tables.unit[unit], tables.slot[unit, step].row, tables.curve
     below, above, share = 0, 0, 0.0
     if record.points > 1:
@@ -28,8 +32,9 @@ def add_flows(tables: Tables, walk: Walk, unit: int, step: int, load: float, sig
 
 
 @inner_kernel
-def switching_cost(tables: Tables, walk: Walk, unit: int) -> float:
+def switching_cost(ref: Ref, unit: int) -> float:
     """The unit's start costs, and a violation for each minimum time or limit on starts that it breaks."""
+    tables, walk = ref[0]
     record = tables.unit[unit]
     was_on, since, starts, cost = bool(record.was_on), -1, 0, 0.0
     for step in range(walk.on.shape[1]):
@@ -50,7 +55,8 @@ def switching_cost(tables: Tables, walk: Walk, unit: int) -> float:
 
 
 @inner_kernel
-def rule_is_broken(tables: Tables, walk: Walk, rule: int, step: int) -> bool:
+def rule_is_broken(ref: Ref, rule: int, step: int) -> bool:
+    tables, walk = ref[0]
     members, dependents = 0, 0
     for unit in range(len(tables.unit)):
         if walk.on[unit, step]:
@@ -60,8 +66,9 @@ def rule_is_broken(tables: Tables, walk: Walk, rule: int, step: int) -> bool:
 
 
 @inner_kernel
-def ramp_limited(tables: Tables, walk: Walk, unit: int, step: int, load: float) -> float:
+def ramp_limited(ref: Ref, unit: int, step: int, load: float) -> float:
     """The load nearest to `load` that the curve and the step before allow."""
+    tables, walk = ref[0]
     record, row = tables.unit[unit], tables.slot[unit, step].row
     lowest, highest = tables.curve[row, 0, LOAD], tables.curve[row, record.points - 1, LOAD]
     before = record.load_before if record.was_on else lowest
@@ -73,7 +80,8 @@ def ramp_limited(tables: Tables, walk: Walk, unit: int, step: int, load: float) 
 
 
 @inner_kernel
-def close_trial(walk: Walk) -> None:
+def close_trial(ref: Ref) -> None:
+    _, walk = ref[0]
     for bus in range(len(walk.bus)):
         touched = walk.bus[bus]
         for step in range(touched.first, touched.last + 1):
@@ -87,27 +95,29 @@ def close_trial(walk: Walk) -> None:
 @lean_kernel
 def evaluate(tables: Tables, walk: Walk) -> float:
     """The whole schedule's cost. It first brings loads within their curves and ramps."""
+    ref = refer((tables, walk))
     steps = walk.on.shape[1]
     for bus in range(len(walk.bus)):
-        walk.bus[bus].first, walk.bus[bus].last, walk.bus[bus].peak_cost = 0, steps - 1, 0.0
+        whole = walk.bus[bus]
+        whole.first, whole.last, whole.cost, whole.peak_cost = 0, steps - 1, 0.0, 0.0
         for step in range(steps):
             here = walk.bus_step[bus, step]
             here.net_kw, here.cost = -here.demand_kw, 0.0
     cost = 0.0
     for unit in range(len(walk.unit)):
-        walk.unit[unit].cost = switching_cost(tables, walk, unit)
+        walk.unit[unit].cost = switching_cost(ref, unit)
         cost += walk.unit[unit].cost
         # A unit with no ports left is a boiler, whose fuel is paid through its offer.
         is_offer = tables.unit[unit].points > 1 and not tables.unit[unit].modulates
         for step in range(steps):
-            walk.load[unit, step] = ramp_limited(tables, walk, unit, step, walk.load[unit, step])
+            walk.load[unit, step] = ramp_limited(ref, unit, step, walk.load[unit, step])
             if walk.on[unit, step] and not is_offer:
-                add_flows(tables, walk, unit, step, walk.load[unit, step], 1.0)
+                add_flows(ref, unit, step, walk.load[unit, step], 1.0)
     for rule in range(len(tables.rule)):
         for step in range(steps):
-            cost += VIOLATION * rule_is_broken(tables, walk, rule, step)
+            cost += VIOLATION * rule_is_broken(ref, rule, step)
     for bus in range(len(walk.bus)):
-        cost += settle_bus(tables, walk, bus, True)
+        cost += settle_bus(ref, bus, np.bool_(True), math.inf)
     cost += walk.trial[0].curve_cost
-    close_trial(walk)
+    close_trial(ref)
     return cost

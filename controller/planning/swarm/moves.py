@@ -7,8 +7,8 @@ units trade places. Other units then take up the difference, so that a good move
 from controller.base.arrays import Bools
 from controller.base.compiled import inner_kernel
 from controller.planning.swarm.edits import below, chance, edit, shift_output
-from controller.planning.swarm.tables import LOAD, Records, Tables
-from controller.planning.swarm.walk import Walk
+from controller.planning.swarm.reference import Ref
+from controller.planning.swarm.tables import LOAD, Records
 
 
 @inner_kernel
@@ -34,8 +34,9 @@ def _length(trial: Records, steps: int) -> int:
 
 
 @inner_kernel
-def _paint(tables: Tables, walk: Walk, unit: int, first: int, end: int, on: bool) -> None:
+def _paint(ref: Ref, unit: int, first: int, end: int, on: bool) -> None:
     """Switch the unit on or off for a stretch. New steps take a neighbour's load, or that of a curve point."""
+    tables, walk = ref[0]
     steps, trial = walk.on.shape[1], walk.trial[0]
     first, end = max(first, 0), min(end, steps)
     load = tables.curve[tables.slot[unit, 0].row, below(trial, tables.unit[unit].points), LOAD]
@@ -44,18 +45,20 @@ def _paint(tables: Tables, walk: Walk, unit: int, first: int, end: int, on: bool
             load = walk.load[unit, neighbour]
     for step in range(first, end):
         if walk.on[unit, step] != on:
-            edit(tables, walk, unit, step, on, load)
+            edit(ref, unit, step, on, load)
 
 
 @inner_kernel
-def _partner(tables: Tables, walk: Walk, unit: int) -> int:
+def _partner(ref: Ref, unit: int) -> int:
     """A unit that feeds the same bus, perhaps `unit` itself."""
+    tables, walk = ref[0]
     bus = tables.bus[tables.unit[unit].main_bus]
     return int(tables.feeders[bus.first_unit + below(walk.trial[0], bus.last_unit - bus.first_unit)])
 
 
 @inner_kernel
-def _switch(tables: Tables, walk: Walk, unit: int, step: int) -> None:
+def _switch(ref: Ref, unit: int, step: int) -> None:
+    tables, walk = ref[0]
     trial, record, steps = walk.trial[0], tables.unit[unit], walk.on.shape[1]
     is_on = walk.on[unit, step]
     first, end = _stretch(walk.on, unit, step)
@@ -63,14 +66,13 @@ def _switch(tables: Tables, walk: Walk, unit: int, step: int) -> None:
     if kind < 0.15 and is_on:
         shift = length if chance(trial) < 0.5 else -length
         _paint(
-            tables,
-            walk,
+            ref,
             unit,
             first if shift > 0 else max(end + shift, first),
             min(first + shift, end) if shift > 0 else end,
             False,
         )
-        _paint(tables, walk, unit, first + shift, end + shift, True)
+        _paint(ref, unit, first + shift, end + shift, True)
         return
     if kind < 0.7:
         at_start = end == steps if first == 0 or end == steps else chance(trial) < 0.5
@@ -80,29 +82,31 @@ def _switch(tables: Tables, walk: Walk, unit: int, step: int) -> None:
         length += (record.min_down if is_on else record.min_up) - 1
         first = step - below(trial, length)
         end = first + length
-    _paint(tables, walk, unit, first, end, not is_on)
+    _paint(ref, unit, first, end, not is_on)
     if chance(trial) < 0.25:
-        other = _partner(tables, walk, unit)
+        other = _partner(ref, unit)
         if other != unit:
-            _paint(tables, walk, other, first, end, is_on)
+            _paint(ref, other, first, end, is_on)
 
 
 @inner_kernel
-def _trade_places(tables: Tables, walk: Walk, unit: int, step: int) -> None:
+def _trade_places(ref: Ref, unit: int, step: int) -> None:
     """Two units exchange their schedules over one run, or from its start or to its end."""
-    other, kind = _partner(tables, walk, unit), chance(walk.trial[0])
+    _, walk = ref[0]
+    other, kind = _partner(ref, unit), chance(walk.trial[0])
     first, end = _stretch(walk.on, unit, step)
     first, end = (0, end) if kind < 0.15 else (step, walk.on.shape[1]) if kind < 0.3 else (first, end)
     for traded in range(first, end):
         on, load = walk.on[unit, traded], walk.load[unit, traded]
         if on != walk.on[other, traded]:
-            edit(tables, walk, unit, traded, not on, walk.load[other, traded])
-            edit(tables, walk, other, traded, on, load)
+            edit(ref, unit, traded, not on, walk.load[other, traded])
+            edit(ref, other, traded, on, load)
 
 
 @inner_kernel
-def _reload(tables: Tables, walk: Walk, unit: int, first: int) -> None:
+def _reload(ref: Ref, unit: int, first: int) -> None:
     """Move a stretch of a run to a curve point, a little up or down, or to where one of its buses just balances."""
+    tables, walk = ref[0]
     trial, record, steps = walk.trial[0], tables.unit[unit], walk.on.shape[1]
     kind, point, port = chance(trial), below(trial, record.points), below(trial, record.ports)
     nudge = (chance(trial) - 0.5) * chance(trial) * 0.5
@@ -111,15 +115,16 @@ def _reload(tables: Tables, walk: Walk, unit: int, first: int) -> None:
             break
         if kind < 0.3 and record.ports:
             here = walk.bus_step[tables.port_bus[unit, port], step]
-            shift_output(tables, walk, unit, step, port, -here.net_kw - here.change_kw)
+            shift_output(ref, unit, step, port, -here.net_kw - here.change_kw)
         else:
             at_point = tables.curve[tables.slot[unit, step].row, point, LOAD]
-            edit(tables, walk, unit, step, True, at_point if kind < 0.75 else walk.load[unit, step] + nudge)
+            edit(ref, unit, step, True, at_point if kind < 0.75 else walk.load[unit, step] + nudge)
 
 
 @inner_kernel
-def _take_up(tables: Tables, walk: Walk, number: int, step: int, more_kw: float, turn: int, spared: int) -> float:
+def _take_up(ref: Ref, number: int, step: int, more_kw: float, turn: int, spared: int) -> float:
     """Ask the bus's running units for `more_kw`, starting with the one at `turn`. Returns what they gave."""
+    tables, walk = ref[0]
     bus, here = tables.bus[number], walk.bus_step[number, step]
     count, before_kw = bus.last_unit - bus.first_unit, here.change_kw
     for place in range(count):
@@ -128,61 +133,65 @@ def _take_up(tables: Tables, walk: Walk, number: int, step: int, more_kw: float,
         if abs(owed_kw) < 1e-6:
             break
         if unit != spared and walk.on[unit, step] and tables.unit[unit].modulates:
-            shift_output(tables, walk, unit, step, tables.unit[unit].main_port, owed_kw)
+            shift_output(ref, unit, step, tables.unit[unit].main_port, owed_kw)
     return float(here.change_kw - before_kw)
 
 
 @inner_kernel
-def _make_up(tables: Tables, walk: Walk, number: int, moved: int) -> None:
+def _make_up(ref: Ref, number: int, moved: int) -> None:
     """Undo the trial's effect on a bus with other units' loads: in the same steps, or through a store at other times."""
+    tables, walk = ref[0]
     trial, bus, steps = walk.trial[0], tables.bus[number], walk.on.shape[1]
     first, last, turn = walk.bus[number].first, walk.bus[number].last, below(trial, 64)
     has_store = bus.last_store > bus.first_store
     owed_kw, at_once = 0.0, not has_store or chance(trial) < 0.6
     for step in range(first, last + 1):
         if at_once:
-            _take_up(tables, walk, number, step, -walk.bus_step[number, step].change_kw, turn, moved)
+            _take_up(ref, number, step, -walk.bus_step[number, step].change_kw, turn, moved)
         owed_kw -= walk.bus_step[number, step].change_kw
     if has_store and chance(trial) < 0.85:
         way = 1 if chance(trial) < 0.5 else -1
         step = below(trial, steps) if chance(trial) < 0.5 else last + 1 if way > 0 else first - 1
         most_kw = abs(owed_kw) / _length(trial, 2 * steps)
         while 0 <= step < steps and abs(owed_kw) > 1e-6:
-            owed_kw -= _take_up(tables, walk, number, step, min(max(owed_kw, -most_kw), most_kw), turn, -1)
+            owed_kw -= _take_up(ref, number, step, min(max(owed_kw, -most_kw), most_kw), turn, -1)
             step += way
 
 
 @inner_kernel
-def propose_switching(tables: Tables, walk: Walk, unit: int) -> None:
+def propose_switching(ref: Ref, unit: int) -> None:
+    tables, walk = ref[0]
     trial = walk.trial[0]
     step = _any_step(trial)
     if chance(trial) < 0.12:
-        _trade_places(tables, walk, unit, step)
+        _trade_places(ref, unit, step)
     else:
-        _switch(tables, walk, unit, step)
+        _switch(ref, unit, step)
     # Where only whole machines feed a store, one move is made up for by another.
     while chance(trial) < 0.35:
-        other = _partner(tables, walk, unit)
+        other = _partner(ref, unit)
         if tables.unit[other].switchable:
-            _switch(tables, walk, other, _any_step(trial))
+            _switch(ref, other, _any_step(trial))
 
 
 @inner_kernel
-def propose(tables: Tables, walk: Walk) -> int:
+def propose(ref: Ref) -> int:
     """Put a random move on trial. Returns the unit that it began with."""
+    tables, walk = ref[0]
     trial = walk.trial[0]
     unit = tables.feeders[trial.first_feeder + below(trial, trial.feeder_count)]
     record = tables.unit[unit]
     if record.modulates and (not record.switchable or chance(trial) < 0.5):
-        _reload(tables, walk, unit, _any_step(trial))
+        _reload(ref, unit, _any_step(trial))
     else:
-        propose_switching(tables, walk, unit)
+        propose_switching(ref, unit)
     return int(unit)
 
 
 @inner_kernel
-def make_up(tables: Tables, walk: Walk, moved: int) -> None:
+def make_up(ref: Ref, moved: int) -> None:
     """Make up for the move on its own bus, and then perhaps on the others that it touched."""
+    tables, walk = ref[0]
     trial, main_bus = walk.trial[0], tables.unit[moved].main_bus
     for turn in range(-1, len(tables.bus)):
         number = main_bus if turn < 0 else turn
@@ -192,4 +201,4 @@ def make_up(tables: Tables, walk: Walk, moved: int) -> None:
             and walk.bus[number].last >= 0
             and chance(trial) < (0.8 if turn < 0 else 0.4)
         ):
-            _make_up(tables, walk, number, moved)
+            _make_up(ref, number, moved)

@@ -28,13 +28,14 @@ SLOT = np.dtype(
     [("row", np.int32), ("starts_left", np.int32), ("may_run", bool), ("must_run", bool), ("dawn", bool)], align=True
 )
 BUS = _record(
-    "first_offer first_bid last_bid first_store last_store first_unit last_unit modulated has_peak",
+    "first_offer first_bid last_bid first_store last_store first_unit last_unit modulated has_peak may_earn",
     "unmet_price dump_price",
 )
 OFFER = _record("source", "price most_kw free_kw peak_price")
 STORE = _record(
     "source scheduled",
-    "level_kwh capacity_kwh max_charge_kw max_discharge_kw retention kwh_per_charge_kw kwh_per_discharge_kw",
+    "level_kwh capacity_kwh max_charge_kw max_discharge_kw retention"
+    " kwh_per_charge_kw kwh_per_discharge_kw charge_kw_per_kwh discharge_kw_per_kwh",
 )
 STORE_STEP = _record("", "reserve_kwh reserve_price end_kwh end_price floor_kwh")
 
@@ -213,6 +214,7 @@ def _offers(instance: Instance, bus: Records, fuels: dict[int, int], boilers: li
         record["first_offer"], record["first_bid"] = count, count + len(offers)
         record["last_bid"] = count = count + len(offers) + len(bids)
         record["has_peak"] = supplies.peak_price[own].any()
+        record["may_earn"] = bool(bids) or any((offer[1] < 0).any() for offer in offers)
         ladders += [ladder(offers, 1), ladder(bids, -1)]
     return np.ascontiguousarray(np.hstack(ladders))
 
@@ -227,6 +229,9 @@ def _stores(instance: Instance, bus: Records, offer: Records) -> tuple[Records, 
     store["source"], store["scheduled"] = order, np.isin(stores.bus[order], instance.supplies.bus)
     store["kwh_per_charge_kw"] = hours * stores.charge_efficiency[order]
     store["kwh_per_discharge_kw"] = hours / stores.discharge_efficiency[order]
+    # The kernel multiplies by these, since a division would stall its loop.
+    store["charge_kw_per_kwh"] = 1 / store["kwh_per_charge_kw"]
+    store["discharge_kw_per_kwh"] = 1 / store["kwh_per_discharge_kw"]
     store_step["reserve_kwh"], store_step["reserve_price"] = stores.reserve_kwh[order], instance.reserve_price * hours
     store_step["end_kwh"][:, -1], store_step["end_price"] = stores.end_kwh[order], instance.reserve_price
     for record, steps, number in zip(store, store_step, stores.bus[order], strict=True):

@@ -12,7 +12,7 @@ VIOLATION = 1e12
 
 EDIT = np.dtype([("unit", np.int64), ("step", np.int64), ("was_on", np.int64), ("old_load", np.float64)])
 BUS_STEP = np.dtype([(name, np.float64) for name in ["demand_kw", "net_kw", "change_kw", "cost", "peak_cost"]])
-BUS_TRIAL = np.dtype([("first", np.int64), ("last", np.int64), ("peak_cost", np.float64)])
+BUS_TRIAL = np.dtype([("first", np.int64), ("last", np.int64), ("cost", np.float64), ("peak_cost", np.float64)])
 STORE_STEP = np.dtype([(name, np.float64) for name in ["wish_kw", "flow_kw", "level_kwh"]])
 STORE_TRIAL = np.dtype([(name, np.float64) for name in ["level_kwh", "flow_kw", "lowest_kw", "highest_kw"]])
 UNIT_TRIAL = np.dtype([("edited", np.int64), ("cost", np.float64), ("trial_cost", np.float64)])
