@@ -20,6 +20,7 @@ from controller.series.reading.sheet import NoTableError
 
 SPIKE_RATIO = 10.0
 """A reading this many times the 95th percentile of a load's non-zero readings is a meter's fault."""
+LARGEST_LOAD_KW = 1e8
 SHORT_GAP_HOURS = 3
 MOST_TYPICAL_DAYS = 366
 DAY_KEYS = ["month", "day", "weight", "hour"]
@@ -65,7 +66,7 @@ def loads_from_frame(frame: pd.DataFrame, source: LoadSource, timezone: str, ori
     sound = pd.DataFrame({name: _without_faults(frame[name], notes) for name in chain(*columns.values())})
     hourly = _by_local_hour(sound, timezone)
     dates = pd.DatetimeIndex(hourly.index[::HOURS])
-    kw = _summed(hourly, columns, source.scale).reshape(len(dates), HOURS, len(COLUMNS))
+    kw = _summed(hourly, columns, source.scale, origin).reshape(len(dates), HOURS, len(COLUMNS))
     kept = np.isnan(kw).any(axis=2).sum(axis=1) <= HOURS // 2
     if not kept.any() or np.isnan(kw[kept]).all(axis=0).any():
         raise InputError(f"{origin}: the loads do not cover the 24 hours of a day. A study needs one whole day.")
@@ -88,7 +89,7 @@ def loads_from_typical_days(table: pd.DataFrame, source: LoadSource, origin: obj
     for rows in days:
         if list(rows["hour"]) not in (list(range(HOURS)), list(range(1, HOURS + 1))):
             raise InputError(f"{origin}: the day from line {rows.index.min()} must have each hour from 0 to 23 once.")
-    kw = np.array([_summed(rows, columns, source.scale) for rows in days])
+    kw = np.array([_summed(rows, columns, source.scale, origin) for rows in days])
     if "month" in table and "weight" not in table:
         if [rows["month"].iloc[0] for rows in days] != list(range(1, 13)):
             raise InputError(f"{origin}: column month must hold each of 1 to 12. For other days, add a column weight.")
@@ -131,9 +132,12 @@ def _columns_by_load(table: pd.DataFrame, source: LoadSource, origin: object, no
     return found
 
 
-def _summed(table: pd.DataFrame, columns: dict[str, list[str]], scale: float) -> Floats:
+def _summed(table: pd.DataFrame, columns: dict[str, list[str]], scale: float, origin: object) -> Floats:
     """By row and load."""
-    return np.column_stack([scale * table[names].to_numpy(dtype=float).sum(axis=1) for names in columns.values()])
+    kw = np.column_stack([scale * table[names].to_numpy(dtype=float).sum(axis=1) for names in columns.values()])
+    if (kw > LARGEST_LOAD_KW).any():
+        raise InputError(f"{origin}: a load reaches {np.nanmax(kw):.3g} kW. Check its unit, and loads.scale.")
+    return kw
 
 
 def _without_faults(readings: "pd.Series[float]", notes: list[str]) -> "pd.Series[float]":
@@ -144,20 +148,21 @@ def _without_faults(readings: "pd.Series[float]", notes: list[str]) -> "pd.Serie
 
 
 def _by_local_hour(frame: pd.DataFrame, timezone: str) -> pd.DataFrame:
-    """24 rows for each local date. The hour that a clock change repeats is averaged, and the one it skips is a gap."""
+    """24 rows for each local date. The hour that a clock change repeats is averaged; the one it skips is bridged."""
     first = frame.index[0].tz_convert(timezone)
     start = frame.index[0] - pd.Timedelta(minutes=first.minute, seconds=first.second)
     hourly = onto_grid(frame, start, 60, (frame.index[-1] - start) // pd.Timedelta(hours=1) + HOURS)
     wall_clock = pd.DatetimeIndex(hourly.index).tz_convert(timezone).tz_localize(None).floor("h")
     whole_days = pd.date_range(wall_clock[0].normalize(), wall_clock[-1].normalize() + pd.Timedelta(hours=23), freq="h")
-    return hourly.groupby(wall_clock).mean().reindex(whole_days)
+    by_hour = hourly.groupby(wall_clock).mean()
+    return (by_hour.reindex(whole_days, method="ffill") + by_hour.reindex(whole_days, method="bfill")) / 2
 
 
 def _filled(kw: Floats, kept: Bools, notes: list[str]) -> Floats:
     """The kept days. Short gaps are bridged, and longer ones take the same hour of the days around them."""
     gaps = int(np.isnan(kw[kept]).any(axis=2).sum())
     if gaps:
-        notes.append(f"{gaps} missing hours of load were filled in from their neighbours.")
+        notes.append(f"Gaps in the loads, of {gaps} h in all, were filled in from their neighbours.")
     hours = pd.DataFrame(kw.reshape(-1, len(COLUMNS)))
     gap_hours = hours.apply(lambda load: load.isna().groupby(load.notna().cumsum()).transform("sum"))
     bridged = hours.where(gap_hours > SHORT_GAP_HOURS, hours.interpolate(limit_area="inside"))

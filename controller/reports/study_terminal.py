@@ -12,6 +12,8 @@ from controller.design.result import Listing, StudyResult
 from controller.design.study import Progress
 from controller.reports.theme import is_numeric, readable
 
+COLUMN_GAP = 2
+
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
@@ -47,23 +49,24 @@ def print_study(result: StudyResult) -> None:
     console.print(figures)
     for listing in result.listings:
         console.print(Text(f"\n{listing.title}", style="bold"))
-        console.print(_table(listing))
+        console.print(_table(listing, console.width))
         if listing.caption:
             console.print(Text(listing.caption, style="dim"))
     for note in result.notes:
         console.print(Text.assemble(("\nNote: ", "yellow"), note))
 
 
-def _table(listing: Listing) -> Table:
+def _table(listing: Listing, room: int) -> Table:
+    """Where room is short, the headings of figures wrap, so that the names beside them need not."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    rows = [[readable(cell) for cell in row] for row in listing.rows]
+    widest = sum(max(map(len, column)) + COLUMN_GAP for column in zip(listing.columns, *rows, strict=True))
     for index, name in enumerate(listing.columns):
-        cells = [row[index] for row in listing.rows]
-        if is_numeric(cells):
-            # A long heading wraps, so that the names beside the figures need not.
-            width = max(map(len, [*name.split(), *map(readable, cells), ""]))
-            table.add_column(Text(name), justify="right", max_width=width, overflow="fold")
+        if is_numeric([row[index] for row in listing.rows]):
+            narrowest = max(map(len, ["", *name.split(), *(row[index] for row in rows)]))
+            table.add_column(Text(name), justify="right", max_width=narrowest if widest > room else None)
         else:
             table.add_column(Text(name), overflow="fold")
-    for row in listing.rows:
-        table.add_row(*(Text(readable(cell)) for cell in row))
+    for row in rows:
+        table.add_row(*map(Text, row))
     return table

@@ -32,6 +32,7 @@ def leap_year():
 def test_days_follow_the_local_clock_through_both_changes_and_a_leap_day(leap_year):
     year = leap_year.year()
     assert year.column("electricity_kw") == pytest.approx(np.tile(100.0 + np.arange(24), (365, 1)))
+    assert not any("Gaps" in note for note in year.notes)
     assert year.column("heat_kw")[[0, 58, 59, 364], 0].tolist() == [10, 20, 30, 120]
 
 
@@ -58,7 +59,7 @@ def test_faults_and_gaps_are_filled_from_their_neighbours_and_never_with_zero():
     loads = loads_of(frame)
     assert loads.column("electricity_kw") == pytest.approx(np.tile(100.0 + np.arange(24), (10, 1)))
     notes = " ".join(loads.notes)
-    assert all(words in notes for words in ["2 readings of electricity_kw", "12 missing hours", "cover 10 days"])
+    assert all(words in notes for words in ["2 readings of electricity_kw", "12 h in all", "cover 10 days"])
 
 
 def test_a_month_without_records_takes_the_nearest_season():
@@ -97,6 +98,7 @@ def test_weighted_days_fill_a_year_in_proportion(tmp_path):
     [
         ("hour,heat_kw", [f"{hour},5" for hour in range(23)], "each hour from 0 to 23"),
         ("hour,heat_kw", [f"{hour},{5 - hour}" for hour in range(24)], "line 8, column heat_kw"),
+        ("hour,heat_kw", [f"{hour},1e12" for hour in range(24)], "Check its unit"),
         ("month,hour,heat_kw", [f"1,{hour},5" for hour in range(24)], "each of 1 to 12"),
         ("weight,hour,heat_kw", [f"0,{hour},5" for hour in range(24)], "weight must be above 0"),
     ],

@@ -211,4 +211,4 @@ def score(model: Model, genes: Floats) -> float:
         violation += max(low - value, value - high, 0.0) / max(high - low, TINY)
     if violation > 0.0:
         return INFEASIBLE * (1.0 + violation)
-    return -account_for(model.constants, genes, cycle).worth
+    return min(-account_for(model.constants, genes, cycle).worth, INFEASIBLE / 2)

@@ -169,6 +169,8 @@ def _notes(findings: Findings, loads: Loads) -> Iterator[str]:
     for table, size_kw in sizes_kw.items():
         if size_kw > getattr(settings, table).cost_straight_above_kw:
             yield f"At {size_kw:,.0f} kW, the price under [{table}] is extrapolated. Fit it to quotations of this size."
+    if account.absorber_kw < 1 and settings.absorber.cost_fixed:
+        yield "No exhaust heat is used, yet the absorbers' fixed price is counted. Set absorber.cost_fixed = 0."
     proof = findings.proof
     if proof and len(proof.best_scores) > settings.exact.max_nodes:
         yield "The exact search stopped at exact.max_nodes. The best payback lies between the bound and this one."
