@@ -81,8 +81,7 @@ def main() -> None:
         baseline = measure("-c", BASELINE, export)
         runs = [
             ("pandas reads it, told every format", 0, baseline),
-            ("`cogen import` reads and checks it", 0, measure(*cogen_import)),
-            ("`cogen import --out` also writes the plain form", 0, measure(*cogen_import, "--out", plain)),
+            ("`cogen import --out` reads, checks and writes it", 0, measure(*cogen_import, "--out", plain)),
         ]
         check_plain_form(plain, rows, years)
         os.truncate(export, 2 * 10**9)

@@ -99,7 +99,7 @@ class TimeWindow(Table):
         minute = wall % _DAY_MINUTES
         for start, end in map(_minutes, self.hours):
             in_hours |= (minute >= start) & (minute < end) if start < end else (minute >= start) | (minute < end)
-        return covered[day_of] & in_hours
+        return np.asarray(covered[day_of] & in_hours)
 
     def _covers_day(self, day: date, calendar: SiteCalendar | None) -> bool:
         if self.months and not any(day.month - 1 in _positions(item, _MONTHS) for item in self.months):
@@ -143,7 +143,7 @@ class Tariff(Table):
     def prices(self, times: pd.DatetimeIndex, timezone: str, calendar: SiteCalendar | None = None) -> Floats:
         """The price per kWh at each time. On a regular grid of up to an hour, it is the mean over each step."""
         samples = np.array([self._prices_at(at, timezone, calendar) for at in _within_steps(times, self.periods)])
-        return np.where((samples == samples[0]).all(axis=0), samples[0], samples.mean(axis=0))
+        return np.asarray(np.where((samples == samples[0]).all(axis=0), samples[0], samples.mean(axis=0)))
 
     def _prices_at(self, times: pd.DatetimeIndex, timezone: str, calendar: SiteCalendar | None) -> Floats:
         prices = np.full(len(times), self.price)

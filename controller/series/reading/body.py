@@ -39,11 +39,11 @@ class Body:
         decimal = MARKS.get(self.options.decimal or "")
         self.columns = {index: NumberColumn(decimal, self.options.no_value) for index in indexes}
         self._check_size(int(0.8 * self.sheet.estimated_rows))
-        pieces, count = [self.stamps], 0
+        stamps, count = bytearray(), 0
         for chunk in self._chunks():
             self._check_size(count := count + len(chunk))
-            pieces.append(self._take(chunk))
-        self.stamps = np.concatenate(pieces)
+            stamps += self._take(chunk).tobytes()
+        self.stamps = np.frombuffer(stamps, STAMP)
         for lines, remark in [
             (self._short_lines, "has fewer fields than the others, so its last columns are gaps"),
             (self._total_lines, "has numbers but no time, like a total, and was left out"),

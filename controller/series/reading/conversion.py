@@ -47,8 +47,8 @@ def looks_like_counter(values: Floats) -> bool:
     if len(readings) < _FEWEST_COUNTER_READINGS:
         return False
     rises = np.diff(readings)
-    rising, falling = np.count_nonzero(rises > 0), np.count_nonzero(rises < 0)
-    return bool(rising >= max(_FEWEST_COUNTER_READINGS - 1, 50 * falling))
+    rising, falling = int((rises > 0).sum()), int((rises < 0).sum())
+    return rising >= max(_FEWEST_COUNTER_READINGS - 1, 50 * falling)
 
 
 def _rise_per_hour(totals: Floats, times_ns: Ints, stamped_at_end: bool) -> Floats:

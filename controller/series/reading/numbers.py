@@ -83,15 +83,16 @@ class NumberColumn:
     first_unreadable: tuple[int, str] | None = None
     first_in_doubt: tuple[int, str] | None = None
     count: int = 0
-    _pieces: list[Floats] = field(default_factory=list)
-    _doubts: dict[str, list[tuple[int, NDArray[np.int32]]]] = field(default_factory=dict)
+    _bytes: bytearray = field(default_factory=bytearray)
+    """It grows in place, where joining pieces would need the memory twice."""
+    _doubts: dict[str, list[NDArray[np.int32]]] = field(default_factory=dict)
     _whole_lengths: set[int] = field(default_factory=set)
 
     @property
     def is_text(self) -> bool:
         return self.unreadable > self.count or (not self.count and bool(self.words))
 
-    def add(self, cells: Sequence[str], lines: Ints) -> Floats:
+    def add(self, cells: Sequence[str], lines: Ints) -> None:
         values = self._quickly(cells)
         if values is None:
             values = self._by_shape(cells, lines)
@@ -99,8 +100,7 @@ class NumberColumn:
             self.words["inf"] += infinite
             values[np.isinf(values)] = np.nan
         self.count += int(np.isfinite(values).sum())
-        self._pieces.append(values)
-        return values
+        self._bytes += values.tobytes()
 
     def _quickly(self, cells: Sequence[str]) -> Floats | None:
         """Once the decimal mark is known, bare figures need no study."""
@@ -156,7 +156,7 @@ class NumberColumn:
         if len(form.marks) == 1 or (form.mark_in_doubt and (self.decimal or (values < 1).any())):
             self.marks_seen.add(mark)
         elif form.mark_in_doubt:
-            self._doubts.setdefault(mark, []).append((len(self._pieces), rows.astype(np.int32)))
+            self._doubts.setdefault(mark, []).append(rows.astype(np.int32) + len(self._bytes) // values.itemsize)
             self.first_in_doubt = self.first_in_doubt or (int(lines[rows[0]]), texts[rows[0]])
         elif values.any():
             self._whole_lengths.add(len(figures[0]))
@@ -172,7 +172,7 @@ class NumberColumn:
         if max(self._whole_lengths, default=0) > 3:
             return mark
         # Among whole numbers up to 999, 1,002 is no fraction.
-        is_grouped = 3 in self._whole_lengths and sum(len(rows) for _, rows in places) >= _ENOUGH_TO_TELL
+        is_grouped = 3 in self._whole_lengths and sum(map(len, places)) >= _ENOUGH_TO_TELL
         return OTHER_MARK[mark] if is_grouped else None
 
     @property
@@ -181,8 +181,7 @@ class NumberColumn:
 
     def finish(self, decimal_mark: str) -> Floats:
         """All the values, with the cells in doubt settled."""
-        for piece, rows in self._doubts.get(OTHER_MARK[decimal_mark], []):
-            self._pieces[piece][rows] = np.round(self._pieces[piece][rows] * 1000, 6)
-        values = np.concatenate(self._pieces)
-        self._pieces.clear()
+        values, self._bytes = np.frombuffer(self._bytes), bytearray()
+        for rows in self._doubts.get(OTHER_MARK[decimal_mark], []):
+            values[rows] = np.round(values[rows] * 1000, 6)
         return values

@@ -43,7 +43,7 @@ def parse_stamps(cells: Sequence[str], timezone: str | None = None, last_hour: i
 
 def _read_digits(digits: NDArray[np.int32], spelling: Spelling, last_hour: int) -> Stamps:
     def number(span: Span) -> Ints:
-        return digits[:, span[0] : span[1]] @ 10 ** np.arange(span[1] - span[0])[::-1]
+        return np.asarray(digits[:, span[0] : span[1]] @ 10 ** np.arange(span[1] - span[0])[::-1])
 
     hour, minute, second = number(spelling.hour), number(spelling.minute), number(spelling.second)
     if spelling.meridiem_hours is not None:
@@ -64,7 +64,7 @@ def _date_keys(spelling: Spelling, numbers: list[Ints]) -> Ints:
     year_first = spelling.date[0][1] - spelling.date[0][0] == 4
     if spelling.month:
         year, day = numbers if year_first else numbers[::-1]
-        return np.where(year < 100, _full_year(year), year) * 10_000 + spelling.month * 100 + day
+        return np.asarray(np.where(year < 100, _full_year(year), year) * 10_000 + spelling.month * 100 + day)
     first, second, third = numbers
     return first * 10_000 + second * 100 + third if year_first else -(first * 1_000_000 + second * 10_000 + third)
 

@@ -91,7 +91,7 @@ def _starts(wall: Ints, offsets: Stamps, timezone: str | None, at_end: bool, mid
 
 def _distinct(times: Ints) -> Ints:
     ordered = np.sort(times[times != SKIPPED], kind="stable")
-    return ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0]
+    return np.asarray(ordered[np.diff(ordered, prepend=ordered[:1] - 1) != 0])
 
 
 def _ends_to_starts(ends: Ints) -> Ints:
