@@ -14,11 +14,12 @@ from pydantic import TypeAdapter
 
 from controller.forecast.forecaster import Forecaster
 from controller.links.protocol import Reading, Setpoints, UnitReading
+from controller.planning.planner import PlanningError
 from controller.plant.model import Plant
 from controller.plant.state import State, StoreState, SupplyState, UnitState
 from controller.service.alarms import Concern
 from controller.service.balance import level_after
-from controller.service.deciding import Effort, Forecasts, PlanningError, Situation, decide, follow_last_plan
+from controller.service.deciding import Effort, Forecasts, Situation, decide, follow_last_plan
 from controller.service.decision import Decision
 from controller.service.history import History
 from controller.service.ledger import Ledger, Peaks, StepRecord

@@ -10,7 +10,7 @@ import pandas as pd
 
 from controller.base.errors import InputError
 from controller.forecast.forecaster import NO_HISTORY, Forecast
-from controller.planning.planner import make_plan
+from controller.planning.planner import PlanningError, make_plan
 from controller.plant.model import OUTDOOR_COLUMN, Plant
 from controller.plant.plan import Plan
 from controller.plant.problem import Problem, build_problem
@@ -25,10 +25,6 @@ from controller.service.steps import step_length, step_start
 
 ESTIMATES_LOOK_BACK = timedelta(days=62)
 MISS_HALF_LIFE_MINUTES = 60
-
-
-class PlanningError(Exception):
-    """There is no verified plan. The message is fit for an alarm."""
 
 
 class Forecasts(Protocol):

@@ -11,10 +11,10 @@ from datetime import datetime, timedelta
 
 from controller.base.clock import Clock
 from controller.links.protocol import Command, Link, LinkError, Reading
-from controller.planning.planner import warm_up
+from controller.planning.planner import PlanningError, warm_up
 from controller.service.alarms import Concern
 from controller.service.core import Core
-from controller.service.deciding import Effort, PlanningError, Situation, decide, follow_last_plan
+from controller.service.deciding import Effort, Situation, decide, follow_last_plan
 from controller.service.decision import Decision
 from controller.service.journal import Journal
 from controller.service.orders import Orders

@@ -104,7 +104,7 @@ def _adjusted(loads: Mapping[str, Floats], override: OverrideRequest, problem: P
     if override.target not in loads:
         return loads
     ends = problem.times + pd.Timedelta(minutes=problem.step_minutes)
-    covered = (ends > (override.start or problem.start)) & (problem.times < override.end)
+    covered = (ends > pd.Timestamp(override.start or problem.start)) & (problem.times < pd.Timestamp(override.end))
     values = loads[override.target]
     changed = np.clip(values * override.factor + override.add_kw, 0, LARGEST_QUANTITY)
     return {**loads, override.target: np.where(covered, changed, values)}
