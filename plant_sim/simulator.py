@@ -18,6 +18,7 @@ from plant_sim.dcs.situation import REVIEW_MINUTES
 from plant_sim.loads.replay import MINUTE, mend, span
 from plant_sim.loads.timeline import Timeline
 from plant_sim.physics.ledger import Totals
+from plant_sim.physics.machine import Machine
 from plant_sim.physics.meters import Meters
 from plant_sim.physics.minute import Minute
 from plant_sim.physics.works import Works
@@ -79,10 +80,7 @@ class Simulator:
             controller_heartbeat=handover.controller_heartbeat,
             permissive=handover.permissive,
             remote=handover.remote,
-            units={
-                name: UnitReading(machine.on, machine.load, machine.available, not machine.held)
-                for name, machine in self.works.machines.items()
-            },
+            units={name: _unit_reading(machine) for name, machine in self.works.machines.items()},
             levels_kwh=self.meters.levels_kwh,
             supplies_kw=self.meters.supplies_kw,
             series=self.meters.series,
@@ -169,3 +167,9 @@ class Simulator:
 
     def _levels_kwh(self) -> dict[str, float]:
         return {name: tank.level_kwh for name, tank in self.works.tanks.items()}
+
+
+def _unit_reading(machine: Machine) -> UnitReading:
+    """A trip shows at once, though the physics stops the machine only with the next minute."""
+    running = machine.on and machine.available
+    return UnitReading(running, machine.load * running, machine.available, not machine.held)

@@ -9,6 +9,8 @@ from controller.base.examples import example_folder
 from plant_sim.cli.options import AsJson, Faults, Hours, Loads, Seed, Speed, Start, Trace, check_run
 
 DEFAULT_SPEED = 360.0
+FACTORY_START = "2026-08-04 07:00"
+"""A summer weekday morning, when the example has most to decide."""
 
 
 def command(
@@ -33,6 +35,7 @@ def command(
     from plant_sim.narrator import Narrator
     from plant_sim.scenario import load_scenario
 
+    start = start or (None if plant or loads else FACTORY_START)
     plant = plant or example_folder("factory") / "plant.toml"
     check_run(speed, trace, [plant, loads])
     scenario = load_scenario(plant, loads, start, hours, faults or (), seed)
