@@ -1,1 +1,29 @@
-"""The public Python API."""
+"""The public Python API. The names in `__all__` keep working in later releases; every other module is private."""
+
+from cogen._api import backtest, forecast, load_plant, plan, read_table, verify
+from controller.base.errors import InputError
+from controller.forecast.forecaster import Forecast
+from controller.planning.planner import PlanningError
+from controller.plant.black_box import Conditions, Schedule
+from controller.plant.model import Plant
+from controller.plant.plan import Plan
+from controller.plant.verify import Verdict
+from plant_sim.backtest.result import BacktestResult
+
+__all__ = [
+    "BacktestResult",
+    "Conditions",
+    "Forecast",
+    "InputError",
+    "Plan",
+    "PlanningError",
+    "Plant",
+    "Schedule",
+    "Verdict",
+    "backtest",
+    "forecast",
+    "load_plant",
+    "plan",
+    "read_table",
+    "verify",
+]

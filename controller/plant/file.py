@@ -1,10 +1,14 @@
-"""Reading a plant file."""
+"""Reading a plant file, and the loads that it names."""
 
 from pathlib import Path
 
-from controller.base.schema import validated
-from controller.plant.model import Plant
+import pandas as pd
+
+from controller.base.errors import InputError
+from controller.base.schema import did_you_mean, validated
+from controller.plant.model import OUTDOOR_COLUMN, Plant
 from controller.plant.sanity import refuse_absurd
+from controller.series.reader import read_table
 from controller.series.text import read_toml
 
 
@@ -14,3 +18,14 @@ def load_plant(path: Path | str) -> Plant:
     plant = validated(Plant, read_toml(path), path).located_in(path.resolve().parent)
     refuse_absurd(plant, path)
     return plant
+
+
+def read_loads(path: Path | str, plant: Plant) -> pd.DataFrame:
+    """The columns of a loads file that the plant can use, under the plant's own spelling."""
+    wanted = list(dict.fromkeys([*plant.columns, OUTDOOR_COLUMN]))
+    loads = read_table(path, plant.site.timezone, wanted=wanted if plant.columns else None)
+    if missing := [column for column in plant.columns if column not in loads]:
+        present = [str(column) for column in read_table(path, plant.site.timezone).columns]
+        mend = did_you_mean(missing[0], present)
+        raise InputError(f"{path}: the plant file names the column {missing[0]!r}, which is not here: {mend}")
+    return loads

@@ -1,0 +1,140 @@
+"""The public functions. They take what users have (paths, frames, text) and hand typed values to the layers below."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from controller.base.errors import InputError
+from controller.base.schema import validated
+from controller.forecast.forecaster import Forecast, Forecaster
+from controller.forecast.trials import forecast_each, plan_trial
+from controller.planning.planner import make_plan
+from controller.plant import file as plant_file
+from controller.plant.model import Plant
+from controller.plant.plan import Plan
+from controller.plant.problem import Problem, build_problem
+from controller.plant.state import State, load_state
+from controller.plant.verify import Verdict
+from controller.plant.verify import verify as verify_plan
+from controller.series import reader
+from controller.series.grid import parse_time
+from plant_sim.backtest.result import BacktestResult
+from plant_sim.backtest.run import TIME_LIMIT_S, run_backtest
+
+FilePath = str | PathLike[str]
+Loads = pd.DataFrame | FilePath
+StateLike = Mapping[str, Any] | FilePath | None
+Time = datetime | str
+
+
+def load_plant(path: FilePath) -> Plant:
+    """Read and validate a plant file."""
+    return plant_file.load_plant(Path(path))
+
+
+def read_table(path: FilePath, timezone: str) -> pd.DataFrame:
+    """Read loads or prices from CSV or xlsx: float columns on a UTC index, with NaN for a gap."""
+    return reader.read_table(Path(path), timezone)
+
+
+def plan(
+    plant: Plant,
+    loads: Loads,
+    *,
+    state: StateLike = None,
+    start: Time | None = None,
+    planner: Literal["auto", "epso", "apso", "pso", "milp"] = "auto",
+    time_limit_s: float = 5.0,
+    iterations: int | None = None,
+    seed: int = 0,
+    previous: Plan | None = None,
+) -> Plan:
+    """A verified plan from `start`, or from the first row of `loads`. `state` is a state file or its contents."""
+    problem = _problem(plant, loads, state, start)
+    return make_plan(
+        problem, planner=planner, time_limit_s=time_limit_s, iterations=iterations, seed=seed, previous=previous
+    )
+
+
+def verify(plant: Plant, loads: Loads, plan: Plan, *, state: StateLike = None) -> Verdict:
+    """Recompute a plan's cost, and list every rule that it breaks."""
+    if not plan.time:
+        raise InputError("plan: it has no steps")
+    return verify_plan(_problem(plant, loads, state, plan.time[0]), plan)
+
+
+def forecast(
+    history: Loads,
+    timezone: str,
+    *,
+    start: Time | None = None,
+    hours: float = 24,
+    columns: Sequence[str] | None = None,
+) -> Forecast:
+    """Forecast `columns` (by default all that end in `_kw`) from `start`, or from where the loads end."""
+    frame = _frame(history, timezone) if isinstance(history, pd.DataFrame) else read_table(history, timezone)
+    origin = None if start is None else _utc(start, timezone).isoformat()
+    trial = plan_trial(
+        frame, timezone, start=origin, end=None, every=None, hours=hours, columns=columns, source="history"
+    )
+    return next(forecast_each(Forecaster(timezone), frame, trial))
+
+
+def backtest(
+    plant: Plant,
+    loads: Loads,
+    start: Time,
+    end: Time,
+    *,
+    time_limit_s: float = TIME_LIMIT_S,
+    iterations: int | None = None,
+    seed: int = 0,
+    workers: int = 1,
+) -> BacktestResult:
+    """What the controller would have saved from `start` up to `end`. Earlier rows of `loads` are its history.
+
+    More than one worker spawns processes, so the calling script then needs an `if __name__ == "__main__":` guard.
+    """
+    span = _utc(start, plant.site.timezone), _utc(end, plant.site.timezone)
+    frame = _loads(loads, plant)
+    return run_backtest(
+        plant, frame, *span, time_limit_s=time_limit_s, iterations=iterations, seed=seed, workers=workers
+    )
+
+
+def _problem(plant: Plant, loads: Loads, state: StateLike, start: Time | None) -> Problem:
+    if state is None or isinstance(state, Mapping):
+        opening = validated(State, dict(state or {}), "state")
+    else:
+        opening = load_state(Path(state), plant)
+    return build_problem(
+        plant, _loads(loads, plant), opening, None if start is None else _utc(start, plant.site.timezone)
+    )
+
+
+def _loads(loads: Loads, plant: Plant) -> pd.DataFrame:
+    if isinstance(loads, pd.DataFrame):
+        return _frame(loads, plant.site.timezone)
+    return plant_file.read_loads(Path(loads), plant)
+
+
+def _utc(time: Time, timezone: str) -> datetime:
+    return parse_time(time if isinstance(time, str) else time.isoformat(), timezone)
+
+
+def _frame(frame: pd.DataFrame, timezone: str) -> pd.DataFrame:
+    """A caller's frame in the form that the reader gives."""
+    if not isinstance(frame.index, pd.DatetimeIndex) or frame.empty or frame.index.hasnans:
+        raise InputError("loads: give a frame with rows and a DatetimeIndex, such as frame.set_index('time')")
+    try:
+        times = frame.index if frame.index.tz else frame.index.tz_localize(timezone, ambiguous="infer")
+    except (ValueError, KeyError) as error:
+        raise InputError(f"loads: the index cannot be read as time in {timezone}; give it a zone ({error})") from None
+    if times.has_duplicates:
+        raise InputError(f"loads: {times[times.duplicated()][0]} appears twice; keep one row for each time")
+    numbers = frame.select_dtypes("number").astype(float)
+    return numbers.set_axis(times.tz_convert("UTC").as_unit("ns").rename("time")).sort_index()

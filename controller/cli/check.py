@@ -1,0 +1,27 @@
+"""`cogen check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    plant_file: Annotated[Path, typer.Argument(metavar="PLANT", help="The plant file.")],
+    live: Annotated[bool, typer.Option("--live", help="Also read every point from the DCS. Writes nothing.")] = False,
+) -> None:
+    """Validate a plant file and its point list, and show each unit's efficiencies."""
+    from controller.links.point_list import checked_points
+    from controller.plant.file import load_plant
+    from controller.reports.plant_terminal import print_plant
+
+    plant = load_plant(plant_file)
+    checked_points(plant)
+    if not live:
+        print_plant(plant)
+        print(f"{plant_file} is valid.")
+        return
+    from controller.cli.live_check import live_check
+
+    if not live_check(plant):
+        raise typer.Exit(1)

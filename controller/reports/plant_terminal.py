@@ -1,0 +1,84 @@
+"""A plant file's summary, for a person at a terminal."""
+
+from collections.abc import Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from controller.plant.model import Plant
+from controller.plant.units import Unit
+
+HIGHEST_USUAL_COP = 12
+
+
+def print_plant(plant: Plant) -> None:
+    console, planning = Console(highlight=False), plant.planning
+    console.print(Text(plant.site.name, style="bold"))
+    grid = f"{planning.steps} steps of {planning.step_minutes} minutes"
+    console.print(Text(f"{plant.site.timezone}, {plant.site.currency}, {grid}"))
+    console.print(Text(f"Columns needed: {', '.join(plant.columns) or 'none'}"))
+    units = [row for name, unit in plant.units.items() for row in _unit_rows(name, unit)]
+    print_table(console, ["Unit", "Load", "Takes (kW)", "Gives (kW)", "Output / input"], units)
+    stores = [
+        [name, store.bus, *(f"{kwh:,g}" for kwh in (store.capacity_kwh, store.reserve_kwh, store.end_kwh))]
+        for name, store in plant.stores.items()
+    ]
+    print_table(console, ["Store", "Bus", "Capacity (kWh)", "Reserve (kWh)", "End (kWh)"], stores)
+    supplies = [
+        [name, supply.bus, str(supply.price), str(supply.sell_price or "-"), f"{supply.peak_price:g}"]
+        for name, supply in plant.supplies.items()
+    ]
+    print_table(console, ["Supply", "Bus", "Price per kWh", "Sell price", "Peak price per kW"], supplies)
+    console.print()
+    for name, unit in plant.units.items():
+        for note in _notes(unit):
+            console.print(Text(f"Note: {name} {note}", style="yellow"))
+
+
+def print_table(console: Console, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    if rows:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for heading in headings:
+            table.add_column(heading, overflow="fold")
+        for row in rows:
+            table.add_row(*map(Text, row))
+        console.print()
+        console.print(table)
+
+
+def _ratio(unit: Unit, point: int) -> tuple[list[float], float] | None:
+    """Each output over all inputs, and their sum."""
+    taken_kw = sum(flow_kw[point] for flow_kw in unit.input.values())
+    if not taken_kw or not unit.output:
+        return None
+    ratios = [flow_kw[point] / taken_kw for flow_kw in unit.output.values()]
+    return ratios, sum(ratios)
+
+
+def _unit_rows(name: str, unit: Unit) -> list[list[str]]:
+    points = [point for point in range(len(unit.load)) if _ratio(unit, point)] or [len(unit.load) - 1]
+    rows = []
+    for point in points if len(points) <= 4 else [points[0], points[len(points) // 2], points[-1]]:
+        takes, gives = (
+            "\n".join(f"{flow_kw[point]:,.0f} {bus}" for bus, flow_kw in flows.items()) or "-"
+            for flows in (unit.input, unit.output)
+        )
+        ratios, total = _ratio(unit, point) or ([], 0.0)
+        shown = "\n".join(f"{ratio:.1%}" if total <= 1 else f"{ratio:.2f}" for ratio in ratios) or "-"
+        overall = f" ({total:.1%} in all)" if len(ratios) > 1 and total <= 1 else ""
+        rows.append(["" if rows else name, f"{unit.load[point]:.0%}", takes, gives, shown + overall])
+    return rows
+
+
+def _notes(unit: Unit) -> list[str]:
+    notes = []
+    if unit.polynomial:
+        notes.append(f"is sampled to {len(unit.load)} points, within {unit.curve.error:.3%} of its largest flow.")
+    if unit.output and not unit.input:
+        notes.append("has no input, so its output costs nothing but its running cost.")
+    highest = max((ratio[1] for point in range(len(unit.load)) if (ratio := _ratio(unit, point))), default=0)
+    if highest > HIGHEST_USUAL_COP:
+        notes.append(f"gives {highest:,.0f} times what it takes. Check that all its figures are in kW.")
+    return notes

@@ -1,0 +1,51 @@
+import math
+
+import pytest
+
+from controller.planning.finish import checked
+from controller.planning.give_way import least_running
+from controller.planning.merit_order import follow_loads
+from controller.planning.prepare import prepare
+from controller.planning.swarm.annealer import Annealer
+from controller.planning.swarm.annealing import anneal
+from controller.planning.swarm.evaluator import evaluate
+from controller.planning.swarm.tables import lay_out
+from tests.planning.exhaustive import cheapest
+from tests.planning.random_plants import random_problem
+from tests.planning.small import solve
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_every_planner_passes_verify_and_none_beats_a_bound(seed, caplog):
+    problem = random_problem(seed)
+    plans = [solve(problem, planner, iterations=2) for planner in ["auto", "milp", "epso", "apso", "pso"]]
+    assert max(plan.lower_bound for plan in plans) <= min(plan.cost for plan in plans) + 0.01
+    assert caplog.messages == []
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_auto_equals_exhaustive_search(seed):
+    problem = random_problem(seed, units=2, steps=3, plain=True)
+    plan, optimum = solve(problem), cheapest(problem)
+    if math.isinf(optimum):
+        assert plan.relaxed
+    else:
+        assert plan.cost == pytest.approx(optimum, abs=0.01)
+        assert plan.lower_bound == pytest.approx(optimum, abs=0.05)
+
+
+def test_the_evaluator_agrees_with_verify_and_with_its_own_changes():
+    compared = 0
+    for seed in range(40):
+        problem = random_problem(seed)
+        instance = prepare(problem)
+        annealer = Annealer(instance, lay_out(instance), None, seed)
+        annealer.place(follow_loads(instance))
+        if not (annealer.candidate("") or least_running(annealer)):
+            continue
+        annealer.cool(1.0, 1.0, 1, math.inf)
+        cost = evaluate(annealer.tables, annealer.walk) + anneal(annealer.tables, annealer.walk, 3000, 5.0)
+        _, verdict = checked(problem, instance, annealer.candidate("").decisions)
+        assert (verdict.violations, verdict.cost) == ([], pytest.approx(cost, abs=0.02)), seed
+        compared += 1
+    assert compared > 25
