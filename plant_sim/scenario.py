@@ -10,10 +10,9 @@ from pathlib import Path
 import pandas as pd
 
 from controller.base.errors import InputError
-from controller.plant.file import load_plant
-from controller.plant.model import OUTDOOR_COLUMN, Plant
+from controller.plant.file import load_plant, read_loads
+from controller.plant.model import Plant
 from controller.series.grid import parse_time
-from controller.series.reader import read_table
 from plant_sim.faults import Fault, parse_fault
 from plant_sim.loads.generator import generate
 from plant_sim.loads.replay import looped, mend, span
@@ -70,9 +69,7 @@ def load_scenario(
         start = start or now.astimezone(UTC) - into_step
         given = loads = generate(plant, start - GENERATED_HISTORY, start + _look_ahead(plant, minutes), seed)
     else:
-        given = read_table(
-            loads_file, plant.site.timezone, wanted=list(dict.fromkeys([*plant.columns, OUTDOOR_COLUMN]))
-        )
+        given = read_loads(loads_file, plant)
         loads = mend(plant, given, loads_file)
         start = start or span(loads)[0]
         _check_span(plant, loads, loads_file, start, minutes)

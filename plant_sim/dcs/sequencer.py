@@ -15,6 +15,8 @@ class Sequencer:
         self._works = works
         self._switched_here: set[Machine] = set()
         """The machines whose last switch was the DCS's own. It answers for their minimum times, also in remote."""
+        self._deferred: set[Machine] = set()
+        """Those whose order waits for such a time. The DCS then picks the moment, so that switch is its own too."""
         self._idle_minutes = dict.fromkeys(works.machines.values(), 0)
         self._standby: set[Machine] = set()
         """The followers that are enabled and unlit. The balancer may light them."""
@@ -22,6 +24,7 @@ class Sequencer:
     def obey(self, orders: Setpoints, *, remote: bool) -> None:
         """Switch as ordered. A machine without an order stays as it is."""
         machines = list(self._works.machines.values())
+        deferred, self._deferred = self._deferred, {one for one in self._switched_here if _is_early(one, orders)}
         enabled = {machine for machine in machines if self._is_enabled(machine, orders)}
         cycled = [machine for machine in machines if machine.follows and machine not in self._works.always_hot]
         running = {machine for machine in enabled if machine.on}
@@ -34,7 +37,7 @@ class Sequencer:
             if machine.on != (machine in running):
                 order = orders.units.get(machine.name)
                 ordered = remote and order is not None and order.on != machine.on and machine.obeys
-                self._switch(machine, not machine.on, here=not ordered)
+                self._switch(machine, not machine.on, here=not ordered or machine in deferred)
         self._standby = {machine for machine in cycled if machine in enabled and machine.may_start}
 
     def try_lighting(self, follower: Machine, lit: Iterable[Machine]) -> bool:
@@ -63,11 +66,7 @@ class Sequencer:
             return machine.on and machine.available
         if order is None:
             return machine.on or bool(machine.follows)
-        if order.on != machine.on and machine in self._switched_here:
-            least_minutes = machine.unit.min_up_minutes if machine.on else machine.unit.min_down_minutes
-            if machine.minutes < least_minutes:
-                return machine.on
-        return order.on
+        return machine.on if machine in self._deferred else order.on
 
     def _is_spare(self, follower: Machine) -> bool:
         idle = self._idle_minutes[follower] >= FOLLOWER_PATIENCE_MINUTES
@@ -99,3 +98,10 @@ class Sequencer:
             self._switched_here.add(machine)
         else:
             self._switched_here.discard(machine)
+
+
+def _is_early(machine: Machine, orders: Setpoints) -> bool:
+    """Whether it is ordered to switch before its minimum time is over."""
+    order = orders.units.get(machine.name)
+    least_minutes = machine.unit.min_up_minutes if machine.on else machine.unit.min_down_minutes
+    return order is not None and order.on != machine.on and machine.minutes < least_minutes

@@ -65,6 +65,19 @@ def test_the_dcs_finishes_the_minimum_run_of_its_own_start():
     assert not minutes[10].commands["engine"]
 
 
+def test_a_start_that_the_dcs_put_off_is_its_own():
+    simulator = watched()
+    run(simulator, 60)
+    simulator.works.machines["engine"].available = False
+    minutes = run(simulator, 1)
+    simulator.works.machines["engine"].available = True
+    simulator.accept(orders(engine=1.0))
+    minutes += drive(simulator, 40)
+    simulator.accept(orders(engine=False))
+    minutes += drive(simulator, 50)
+    assert [minute.on["engine"] for minute in minutes] == [False] * 30 + [True] * 60 + [False]
+
+
 def test_a_partial_write_keeps_the_other_set_points():
     simulator = watched()
     simulator.accept(orders(engine=0.6))

@@ -1,0 +1,235 @@
+"""30 plant days of seeded faults, broker restarts, repeated commands and kills. About 10 minutes, on Linux.
+
+The kills fall in the first two thirds, so that one process lives through the last and shows whether its memory grows.
+"""
+
+import argparse
+import asyncio
+import math
+import signal
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from ctypes import c_double
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from random import Random
+from statistics import median
+
+import aiomqtt
+
+from benchmarks.soak_controller import CONTEXT, Controller, SharedClock
+from controller.base.examples import example_folder
+from controller.links.broker import connected, publish, subscribe
+from controller.links.mqtt import broker_of
+from controller.links.point_list import mqtt_points
+from controller.links.protocol import Setpoints
+from controller.plant.model import Plant
+from controller.service.archive import Archive
+from controller.service.records import CommandRecord, Mode
+from plant_sim.demo import sealed_off
+from plant_sim.ends.modbus import ModbusEnd
+from plant_sim.ends.mqtt import MqttEnd
+from plant_sim.faults import TARGETS, Fault, meter_names
+from plant_sim.live import LivePlant, started
+from plant_sim.physics.minute import Minute
+from plant_sim.scenario import Scenario, load_scenario
+from plant_sim.trace import broken_minimum_times, open_trace
+
+DAY_MINUTES = 1440
+KILLS_PER_DAY, FAULTS_PER_DAY, BROKER_RESTARTS_PER_DAY = 52 / 30, 1.5, 1 / 3
+KILLING_SHARE = 2 / 3
+MOST_GROWTH = 0.05
+REPEAT_EVERY, REPEAT_FROM = 20, 15
+"""After every so many commands, the broker is given again the one from so many before."""
+
+
+def random_faults(plant: Plant, minutes: int, random: Random) -> list[Fault]:
+    """Every kind in turn, for one to four hours."""
+    targets = {"unit": list(plant.units), "meter": meter_names(plant)}
+    kinds = random.sample(list(TARGETS), len(TARGETS))
+    faults = []
+    for number in range(math.ceil(FAULTS_PER_DAY * minutes / DAY_MINUTES)):
+        kind, start = kinds[number % len(kinds)], random.randrange(minutes)
+        target = random.choice(targets[of]) if (of := TARGETS[kind]) else None
+        faults.append(Fault(kind, target, start, start + random.randrange(60, 240)))
+    return faults
+
+
+class WatchedPlant(LivePlant):
+    """It notes every command that the DCS takes."""
+
+    def __init__(self, scenario: Scenario, speed: float) -> None:
+        super().__init__(scenario, speed, scenario.plant.control.watchdog_seconds)
+        self.accepted: list[tuple[datetime, Setpoints]] = []
+        self.just_accepted = asyncio.Event()
+
+    def accept(self, setpoints: Setpoints) -> None:
+        self.accepted.append((self.clock.now(), setpoints))
+        self.just_accepted.set()
+        super().accept(setpoints)
+
+
+class Soak:
+    def __init__(self, scenario: Scenario, speed: float, link: str, folder: Path) -> None:
+        self.scenario, self.folder = scenario, folder
+        self.minutes = scenario.minutes or 0
+        self.random = Random(scenario.seed)
+        self.live = WatchedPlant(scenario, speed)
+        self.end = (MqttEnd if link == "mqtt" else ModbusEnd)(scenario.plant, self.live, self.live.clock)
+        self.plant_seconds = CONTEXT.RawValue(c_double, 0.0)
+        self.controllers: list[Controller] = []
+        self.exit_codes: list[int | None] = []
+        self.resident_mb: list[float] = []
+        self.restarts = self.repeats = 0
+
+    async def run(self) -> None:
+        async with started(self.end), asyncio.TaskGroup() as tasks:
+            plant = sealed_off(self.scenario.plant, self.end.settings)
+            chores = [tasks.create_task(self._run_controllers(replace(self.scenario, plant=plant)))]
+            if isinstance(self.end, MqttEnd):
+                chores += map(tasks.create_task, [self._restart_broker(self.end), self._repeat_commands(plant)])
+            with open_trace(self.folder / "trace.csv", plant) as record:
+                self.live.on_minute = lambda minute: self._note(minute, record)
+                await self.live.run(self.end.faults)
+            for chore in chores:
+                chore.cancel()
+
+    def _note(self, minute: Minute, record: Callable[[Minute], None]) -> None:
+        record(minute)
+        self.plant_seconds.value = 60.0 * self.live.simulator.minutes
+
+    async def _until(self, minute: float) -> None:
+        await asyncio.sleep(max(60 * minute - self.live.clock.monotonic(), 0) / self.live.clock.speed)
+
+    def _times(self, per_day: float, share: float = 1.0) -> list[float]:
+        count = math.ceil(per_day * self.minutes / DAY_MINUTES)
+        return [(number + self.random.uniform(0.5, 1)) * share * self.minutes / count for number in range(count)]
+
+    async def _run_controllers(self, scenario: Scenario) -> None:
+        clock = SharedClock(scenario, self.live.clock.speed, self.plant_seconds)
+
+        async def another() -> Controller:
+            self.controllers.append(await asyncio.to_thread(Controller, scenario, clock, self.folder))
+            return self.controllers[-1]
+
+        try:
+            current, spare = await another(), await another()
+            current.start(Mode.AUTOMATIC)
+            await self.live.first_remote.wait()
+            self.live.clock.start()
+            kill_minutes = self._times(KILLS_PER_DAY, KILLING_SHARE)
+            while kill_minutes:
+                await self._until(kill_minutes.pop(0))
+                if len(kill_minutes) % 2:
+                    await self._next_command()
+                self.exit_codes.append(await current.end(kill=True))
+                current = spare
+                current.start()
+                spare = await another() if kill_minutes else spare
+            while True:
+                await asyncio.sleep(0.5)
+                current.collect()
+                self.resident_mb.append(current.resident_mb())
+        finally:
+            for controller in self.controllers[len(self.exit_codes) :]:
+                self.exit_codes.append(await controller.end(kill=False))
+
+    async def _next_command(self) -> None:
+        """Every other kill falls between a command's arrival and the record of its outcome."""
+        self.live.just_accepted.clear()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self.live.just_accepted.wait(), 2)
+
+    async def _restart_broker(self, end: MqttEnd) -> None:
+        await self.live.first_remote.wait()
+        for minute in self._times(BROKER_RESTARTS_PER_DAY, 0.95):
+            await self._until(minute)
+            await end.restart_broker(down_s=self.random.uniform(0, 2))
+            self.restarts += 1
+
+    async def _repeat_commands(self, plant: Plant) -> None:
+        points = mqtt_points(plant).values()
+        topic = next(plant.link.mqtt.expand(point.row.topic) for point in points if point.signal.is_setpoint)
+        seen: list[str] = []
+        while True:
+            with suppress(aiomqtt.MqttError):
+                async with connected(broker_of(plant), 5) as client:
+                    await subscribe(client, [topic])
+                    async for message in client.messages:
+                        seen.append(message.payload.decode())
+                        if len(seen) % REPEAT_EVERY == 0:
+                            await publish(client, topic, seen[-REPEAT_FROM], retain=True)
+                            self.repeats += 1
+            await asyncio.sleep(0.5)
+
+
+def same_setpoints(sent: Setpoints, taken: Setpoints) -> bool:
+    """Within the resolution of the link."""
+    units = [(one, taken.units[name]) for name, one in sent.units.items()]
+    return all(a.on == b.on and (not a.on or abs((a.load or 0) - (b.load or 0)) < 1e-3) for a, b in units) and all(
+        abs(flow_kw - taken.discharge_kw[name]) < 0.1 for name, flow_kw in sent.discharge_kw.items()
+    )
+
+
+def count_stale(accepted: list[tuple[datetime, Setpoints]], commands: list[CommandRecord]) -> int:
+    """The arrivals that match no recorded command which is alive and newer than the last one taken."""
+    stale, last = 0, -1
+    for time, taken in accepted:
+        alive = (at for at in range(last + 1, len(commands)) if commands[at].time <= time <= commands[at].expires)
+        match = next((at for at in alive if same_setpoints(commands[at].setpoints, taken)), None)
+        stale, last = stale + (match is None), last if match is None else match
+    return stale
+
+
+def findings(soak: Soak) -> Iterator[tuple[str, object, bool | None]]:
+    scenario, totals = soak.scenario, soak.live.simulator.totals()
+    commands = Archive(soak.folder).commands(limit=10**7)[::-1]
+    confirmed = {command for controller in soak.controllers for command in controller.confirmed}
+    trips = {(fault.target, fault.start_minute) for fault in scenario.faults if fault.kind == "trip"}
+    broken = broken_minimum_times(soak.folder / "trace.csv", scenario.plant, excused=lambda *stop: stop in trips)
+    stale, missing = count_stale(soak.live.accepted, commands), len(confirmed - {command.id for command in commands})
+    kills = soak.exit_codes.count(-signal.SIGKILL)
+    crashes = len(soak.exit_codes) - kills - (soak.exit_codes[-1] == 0)
+    quarter = max(len(soak.resident_mb) // 4, 1)
+    early_mb, late_mb = median(soak.resident_mb[quarter : 2 * quarter]), median(soak.resident_mb[-quarter:])
+    yield "Plant days", f"{totals.minutes / DAY_MINUTES:g}", None
+    yield "Kills, faults, broker restarts", f"{kills}, {len(scenario.faults)}, {soak.restarts}", None
+    yield "Old commands published again, and refusals", f"{soak.repeats}, {soak.end.stale_commands_refused}", None
+    yield "Time in remote control", f"{1 - totals.local_minutes / totals.minutes:.0%}", None
+    yield "Load unmet", f"{totals.unmet_kwh / totals.load_kwh:.3%}", None
+    yield "Crashes, or an unclean exit at the closing SIGTERM", crashes, not crashes
+    yield "Broken minimum times", f"{'; '.join(broken) or 0} in {totals.starts} starts", not broken
+    yield "Stale commands obeyed", f"{stale} of {len(soak.live.accepted)}", not stale
+    yield "Confirmed commands missing from history", f"{missing} of {len(confirmed)}", bool(confirmed) and not missing
+    growth = f"{early_mb:.0f} to {late_mb:.0f} MB"
+    yield "The last process's memory, second to last quarter", growth, late_mb <= (1 + MOST_GROWTH) * early_mb
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("shared", nargs="?", help="not used: the loads are generated")
+    parser.add_argument("--days", type=float, default=30)
+    parser.add_argument("--speed", type=float, default=4500)
+    parser.add_argument("--link", choices=["mqtt", "modbus"], default="mqtt")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--keep", type=Path, help="a new folder in which the trace and the records stay")
+    options = parser.parse_args()
+    plant_file = example_folder("hospital") / "plant.toml"
+    scenario = load_scenario(plant_file, start_text="2026-10-15", hours=24 * options.days, seed=options.seed)
+    planning = scenario.plant.planning.model_copy(update={"step_minutes": 30})
+    faults = random_faults(scenario.plant, scenario.minutes or 0, Random(options.seed))
+    scenario = replace(scenario, plant=scenario.plant.model_copy(update={"planning": planning}), faults=faults)
+    with tempfile.TemporaryDirectory() as folder:
+        soak = Soak(scenario, options.speed, options.link, options.keep or Path(folder))
+        asyncio.run(soak.run())
+        rows = list(findings(soak))
+    print(f"| Soak over {options.link} | Measured | Met |\n|---|---|---|")
+    for what, measured, met in rows:
+        print(f"| {what} | {measured} | {'' if met is None else 'yes' if met else 'NO'} |")
+    raise SystemExit(any(met is False for _, _, met in rows))
+
+
+if __name__ == "__main__":
+    main()
