@@ -13,7 +13,7 @@ import pandas as pd
 from controller.base.arrays import Floats
 from controller.base.errors import InputError
 from controller.series.grid import time_index
-from controller.series.names import plain_name
+from controller.series.names import name_key, plain_name
 from controller.series.options import ReadOptions
 from controller.series.reading.body import Body
 from controller.series.reading.conversion import convert, looks_like_counter
@@ -175,8 +175,12 @@ def _holds_a_series(body: Body, index: int) -> bool:
 
 def _unit(body: Body, index: int) -> str | None:
     heading = body.layout.headings[index]
-    beside_figures = unit_in_context(body.columns[index].unit or "", plain_name(heading))
+    written = body.columns[index].unit or body.layout.unit_beside(index)
+    beside_figures = unit_in_context(written or "", plain_name(heading))
     in_heading = parse_heading(heading).unit
+    if written and in_heading and not beside_figures and name_key(written) != name_key(in_heading):
+        mend = f"Correct the heading, or give the unit with {flag('--unit NAME=UNIT')}."
+        raise InputError(f"{body.sheet.source}: column {heading!r} holds values in {written!r}. {mend}")
     # In a column of prices per kWh, "0.06 kWh" is no energy.
     if quantity_of(in_heading or "") == "price" and quantity_of(beside_figures or "") != "price":
         return in_heading

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 MAX_TEXT_BYTES = 2_000_000
 
 _FENCE = re.compile(r"\A(\s*)```[\w-]*[ \t]*(\n.*\n)[ \t]*```\s*\Z", re.DOTALL)
-_STRING = r'"(?:[^"\\\n]|\\.)*+"'
+_STRING = r'"(?:[^"\\\n]|\\.)*+"?'
 _TOML_KEPT = rf'""".*?"""|\'\'\'.*?\'\'\'|{_STRING}|\'[^\'\n]*\'|#[^\n]*'
 _TYPOGRAPHY = {"\u201c": '"', "\u201d": '"', "\u201e": '"', "\u2212": "-", "\u200b": "", "\ufeff": ""}
 _TOML_MENDS = {
@@ -126,7 +126,7 @@ def _without_typography(text: str, kept: str) -> str:
 
     if text.isascii():
         return text
-    return re.sub(rf'({kept})|[\u201c\u201e]([^"\n\u201c\u201d]*)[\u201c\u201d"]|[^\0-\x7f]', plain, text, flags=re.S)
+    return re.sub(rf'({kept})|[\u201c\u201e]([^"\n\u201c-\u201e]*)[\u201c\u201d"]|[^\0-\x7f]', plain, text, flags=re.S)
 
 
 def _toml_fault(text: str, message: str) -> str:

@@ -14,13 +14,13 @@ from controller.base.clock import Clock
 from controller.base.errors import InputError
 from controller.plant.model import OUTDOOR_COLUMN, Plant
 from controller.series.estimate import LOOK_BACK
-from controller.series.grid import onto_grid, time_index
+from controller.series.grid import onto_grid, step_of, time_index
 from controller.series.reader import understand
 from controller.service.feeds_sources import Delivery, Source
 
 log = logging.getLogger(__name__)
 
-LOOK_AHEAD = timedelta(days=16)
+LOOK_AHEAD = timedelta(days=400)
 FIRST_RETRY_S, LONGEST_RETRY_S = 15.0, 300.0
 OUTDOOR_LIMIT_C = 65.0
 SENTINEL_RATIO = 100.0
@@ -47,7 +47,7 @@ class Feeds:
         self._health = {name: _Health(clock.monotonic()) for name in plant.feeds}
 
     def frame(self) -> pd.DataFrame:
-        """All that has come for the weeks around now, on the planning step. The newest delivery of a time wins."""
+        """All that has come for the last two weeks and after, on the planning step. The newest delivery of a time wins."""
         return self._frame
 
     def problems(self) -> list[str]:
@@ -89,9 +89,11 @@ class Feeds:
             health.unreadable = _reported(source, error, health.unreadable)
             return
         health.unreadable = None
+        since = self._clock.now() - LOOK_BACK
+        news = news.loc[since:]
         known = self._frame.reindex(index=news.index, columns=news.columns)
         if (news.notna() & (news != known)).to_numpy().any():
-            self._frame = news.combine_first(self._frame).loc[self._clock.now() - LOOK_BACK :]
+            self._frame = news.combine_first(self._frame).loc[since:]
             self.revision += 1
             health.news_at_s = self._clock.monotonic()
 
@@ -110,9 +112,13 @@ class Feeds:
         first = pd.Timestamp(self._clock.now() - LOOK_BACK).floor(step)
         first -= (first.tz_convert(plant.zone).utcoffset() or timedelta()) % step
         sound = self._believable(reading.frame, delivery.origin)
-        news = onto_grid(sound, first, plant.planning.step_minutes, (LOOK_BACK + LOOK_AHEAD) // step).dropna(how="all")
+        span = min(sound.index[-1] + 2 * step_of(sound) - first, LOOK_BACK + LOOK_AHEAD)
+        steps = max(span // step + 1, 0)
+        news = onto_grid(sound, first, plant.planning.step_minutes, steps).dropna(how="all")
         if news.empty:
-            raise InputError(f"{delivery.origin}: it has no value within two weeks of today. Check its dates.")
+            raise InputError(
+                f"{delivery.origin}: it has no value for the last two weeks or the next year. Check its dates."
+            )
         return news
 
     def _believable(self, frame: pd.DataFrame, origin: str) -> pd.DataFrame:

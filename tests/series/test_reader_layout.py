@@ -31,6 +31,10 @@ LAYOUTS = {
     "trailing separator in rows only": [HEADER, *(f"{row}," for row in ROWS)],
     "title": ["Energy report, July; all sites", "", *CLEAN],
     "details above": ["Exported,2024-08-01 09:30", "From,2024-07-18", "Meters,2", "Site,North,Hall 3", ",,", *CLEAN],
+    "date and number above": ["2024-08-01,42", *CLEAN],
+    "units above": ["Unit,kW,EUR/kWh", "Time,Heat,Price", *ROWS],
+    "column of units": ["time,Heat,Unit,price_per_kwh", *(",kW,".join(row.rsplit(",", 1)) for row in ROWS)],
+    "single quotes": [f"'{line}'" for line in lines(separator="','")],
     "comments": ["# made by a logger", HEADER, "# restarted 2024-07-18, 3 times", *ROWS],
     "a row commented out": [*CLEAN, "#2024-07-19 04:00,1,2"],
     "header as a comment": [f"# {HEADER}", *ROWS],
@@ -48,7 +52,7 @@ LAYOUTS = {
     "date of export in each row": [f"created,{HEADER}", *(f"2024-08-01 09:30,{row}" for row in ROWS)],
     "blank rows": ["", HEADER, "", ROWS[0], "  ", ",,", *ROWS[1:], ",,", ""],
     "header repeated": [HEADER, *ROWS[:3], HEADER, *ROWS[3:]],
-    "totals": [*CLEAN, "Total,16946.05,0.553", ",1,2", "Printed 2024-08-01", "*** End of report ***"],
+    "totals": [*CLEAN, "Total,16946.05,0.553", ",1,2", "Printed 2024-08-01", "2024-08-01 09:31", "*** End of report ***"],
     "newest first": [HEADER, *ROWS[::-1]],
     "shuffled, with a row twice": [HEADER, *ROWS[3:], *ROWS[:4]],
     "pasted with its fence": ["```csv", *CLEAN, "```"],
@@ -122,6 +126,11 @@ def test_wanted_columns_get_the_plants_spelling_and_the_others_are_not_minded():
     assert frame.iloc[0].to_dict() == {"Heat_kW": 1, "cooling_kw": 2000, "gas_kw": 3}
 
 
+def test_a_column_in_an_unknown_unit_does_not_pass_for_kw():
+    content = ["time,heat,electricity", ",lb/h,kW", "2024-07-18 22:00,1,2"]
+    assert list(read(content, wanted=["heat_kw", "electricity_kw"])) == ["electricity_kw"]
+
+
 def test_a_cut_off_row_is_reported():
     reading = reading_of([*CLEAN[:-1], CLEAN[-1].rsplit(",", 1)[0]])
     assert reading.frame["price_per_kwh"].isna().tolist() == [False] * 5 + [True]
@@ -145,6 +154,9 @@ REFUSALS = {
     "no column holds dates and times.*--time-column": "hour,heat_kw\n0,1\n1,2",
     "columns #2 'heat_kw' and #3 'heat_kw' could each be": ["time,heat_kw,heat_kw", *ROWS],
     "the columns have no headings": ROWS,
+    "line 4 begins a table with other columns": [*CLEAN[:3], "time,price_per_kwh,heat_kw", *ROWS[2:]],
+    "hold different times": "time,heat_kw,time,b\n2024-07-18 00:00,5,2024-07-18 01:00,1",
+    "column 'heat_kw' holds values in '%'": "time,heat_kw\n2024-07-18 00:00,5%",
 }
 
 

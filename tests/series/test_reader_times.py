@@ -63,6 +63,10 @@ COLUMNS = {
     "Datum;Uhrzeit": "%d.%m.%Y 00:00:00;%H.%M",
     "Date;Hour": "%Y-%m-%d;%H",
     "DATE;TIME": "%Y%m%d;%H%M",
+    "Date;Hour;Minute": "%Y-%m-%d;%H;0",
+    "Time;Time zone": lambda at: f"{at.tz_convert('UTC'):%Y-%m-%d %H:%M};UTC",
+    "Time;Offset": lambda at: f"{at.tz_convert('Asia/Tokyo'):%Y-%m-%d %H:%M};+09:00",
+    "Stamp": lambda at: f"{at:%Y-%m-%d %H}:59:59",
     "Year;Month;Day;Hour": "%Y;%m;%d;%H",
     "Day;Month;Year;Time": "%d;%m;%Y;%H:%M",
     "Date;Hour ending": lambda at: f"{at:%m/%d/%Y};{at.hour + 1}",
@@ -163,6 +167,12 @@ def test_hours_counted_through_a_short_or_long_day(day, hours):
     eve = pd.Timestamp(day) - pd.Timedelta(days=1)
     frame = read(["date,hour,a", f"{eve:%Y-%m-%d},24,0", *(f"{day},{hour},{hour}" for hour in range(1, hours + 1))])
     assert list(frame.index[1:]) == list(pd.date_range(day, periods=hours, freq="h", tz=BERLIN))
+
+
+@pytest.mark.parametrize(("day", "periods"), [("2024-03-31", 46), ("2024-07-18", 48), ("2024-10-27", 50)])
+def test_settlement_periods(day, periods):
+    frame = read(["date,Settlement period,a", *(f"{day},{period},{period}" for period in range(1, periods + 1))])
+    assert list(frame.index) == list(pd.date_range(day, periods=periods, freq="30min", tz=BERLIN))
 
 
 def test_a_repeated_hour_that_was_sorted_by_the_clock():

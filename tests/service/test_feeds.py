@@ -94,7 +94,7 @@ def test_a_watched_file_keeps_its_last_good_values(tmp_path):
                 (prices(100, "2o0"), 'make it a gap with `no_value = "TEXT"`'),
                 (prices(100, 200).replace(" [EUR/MWh]", ""), "`columns.price_per_kwh.unit`"),
                 (prices(100, 200).replace("Price", "Spot"), 'Map one, as in `columns.price_per_kwh = "HEADING"`'),
-                (prices(100, 200).replace("2024", "2023"), "no value within two weeks"),
+                (prices(100, 200).replace("2024", "2023"), "no value for the last two weeks"),
                 (prices(100, 200) + " " * 500, "over 500 bytes"),
             ]:
                 deliver(path, text)
@@ -104,6 +104,16 @@ def test_a_watched_file_keeps_its_last_good_values(tmp_path):
             await shows(feeds, 0.1, 0.1, 0.3, 0.3, 0.4, 0.4)
             clock.elapsed_s += 27 * 3600
             assert feeds.problems() == ["Feed market: nothing new for over 26 h. Check its publisher."]
+
+    asyncio.run(scenario())
+
+
+def test_prices_for_months_ahead_are_kept(tmp_path):
+    deliver(tmp_path / "prices.csv", prices(100, 200).replace(".07.", ".12."))
+
+    async def scenario():
+        async with running(tmp_path, file="prices.csv") as feeds:
+            await shows(feeds, 0.1, 0.1, 0.2, 0.2)
 
     asyncio.run(scenario())
 

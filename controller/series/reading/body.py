@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.base.arrays import Bools, Floats
 from controller.base.errors import InputError
+from controller.series.names import name_key
 from controller.series.options import ReadOptions
 from controller.series.reading.layout import Layout
 from controller.series.reading.numbers import MARKS, NumberColumn, is_number
@@ -84,6 +85,8 @@ class Body:
         stamps["line"] = [line for line, _ in chunk]
         kept = self._rows_of_data(chunk, stamps)
         if self.sheet.separator is not None:
+            # A time alone on its line is when the report was printed.
+            kept &= lengths > min(1, width - 1)
             for row in np.flatnonzero(kept & (lengths > width)):
                 self._check_long_row(*chunk[row])
             is_short = lengths < min(self.layout.usual_width, max(self.columns, default=0) + 1)
@@ -112,6 +115,7 @@ class Body:
         kept: Bools = stamps["date"] != 0
         for line, cells in (chunk[row] for row in np.flatnonzero(~kept)):
             text = self._time_text(cells)
+            self._check_second_header(line, cells)
             has_numbers = any(is_number(cell_at(cells, index)) for index in self.columns)
             if re.match(r"\W*\d+\D+\d+\D+\d", text) or (
                 has_numbers and re.match(r"\W*\d|\w+\W+\d+\D+\d+\D+\d+:", text)
@@ -125,6 +129,14 @@ class Body:
         if self._untimed_line is not None and (stamps["line"][kept] > self._untimed_line).any():
             raise InputError(f"{self.sheet.source}: line {self._untimed_line}: the time is missing. Fill it in.")
         return kept
+
+    def _check_second_header(self, line: int, cells: list[str]) -> None:
+        written = self.layout.aliases
+        is_header = self._time_text(cells) == self._time_text(written) != ""
+        if is_header and any(name_key(cell_at(cells, index)) != name_key(written[index]) for index in self.columns):
+            raise InputError(
+                f"{self.sheet.source}: line {line} begins a table with other columns. Save each on its own."
+            )
 
     def _check_long_row(self, line: int, cells: list[str]) -> None:
         named = max((index + 1 for index, heading in enumerate(self.layout.headings) if heading), default=0)

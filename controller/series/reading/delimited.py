@@ -13,6 +13,7 @@ from controller.series.encoding import STRAY_BYTES
 from controller.series.reading.sheet import HEAD_ROWS, Row, Sheet, flag
 
 SAMPLE_BYTES = 1 << 19
+_FEW_LINES = 20
 
 # The comma comes late, since it is also a decimal mark in files that the others separate.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
@@ -58,7 +59,8 @@ def _detect_separator(lines: list[str]) -> str:
     unquoted = (re.sub(r'"[^"]*"', "0", line) for line in lines[:HEAD_ROWS])
     # A tab beside another separator only pads it.
     filled = [re.sub(r"\t*([,;])\t*", r"\1", line) for line in unquoted if re.search(r"\d", line)]
-    body = filled[len(filled) // 2 :]
+    dated = [line for line in filled if re.search(r"\d\D+\d+\D+\d", line)] or filled
+    body = dated[len(dated) // 2 :] if len(dated) > _FEW_LINES else dated
     counts = {mark: sum(mark in line for line in body) for mark in _SEPARATORS}
     most = max(count for mark, count in counts.items() if mark != " ")
     if most * 4 < counts[" "]:

@@ -11,13 +11,17 @@ from controller.series.reading.sheet import HEAD_ROWS, MAX_COLUMNS, Row, Sheet, 
 
 _DEEPEST = 6
 _MOST_TABLES = 50
+_MOST_CELLS = 10_000_000
 
 Cells = list[list[Any]]
 
 
 def json_sheets(document: Any, source: str, wanted: str | None) -> list[Sheet]:
     """The table at the dotted path `wanted`, or else all of them, the longest first."""
-    tables = dict(islice(_tables(document, ()), _MOST_TABLES))
+    try:
+        tables = dict(islice(_tables(document, ()), _MOST_TABLES))
+    except OverflowError:
+        raise InputError(f"{source}: a table in it has over {_MOST_CELLS:,} cells. Export it as CSV.") from None
     if wanted is not None and wanted not in tables:
         raise InputError(f"{source}: there is no table at {wanted!r}: {did_you_mean(wanted, list(tables))}")
     if not tables:
@@ -51,6 +55,8 @@ def _from_list(items: list[Any]) -> Cells:
     if all(isinstance(item, dict) for item in items):
         records = [dict(_flattened(item, ())) for item in items]
         keys = list(dict.fromkeys(key for record in records[:HEAD_ROWS] for key in record))[:MAX_COLUMNS]
+        if len(keys) * len(records) > _MOST_CELLS:
+            raise OverflowError
         return [keys, *([record.get(key) for key in keys] for record in records)]
     return items if all(isinstance(item, list) and all(map(_is_scalar, item)) for item in items) else []
 

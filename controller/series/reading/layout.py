@@ -8,16 +8,19 @@ from dataclasses import dataclass, replace
 from controller.base.errors import InputError
 from controller.series.names import name_key
 from controller.series.options import ReadOptions
-from controller.series.reading.headings import find_column, zone_named_in
+from controller.series.reading.headings import find_column, parse_heading, zone_named_in
 from controller.series.reading.numbers import is_number
 from controller.series.reading.sheet import NoTableError, Row, Sheet, cell_at, flag
+from controller.series.reading.spelling import abbreviations_of
 from controller.series.reading.stamps import could_be_days
 from controller.series.reading.time_columns import TimeColumns, date_columns, find_time_columns, named_time_columns
-from controller.series.reading.vocabulary import means_no_value, names_time
+from controller.series.reading.vocabulary import means_no_value, names_time, names_unit
 from controller.series.units import quantity_of
 
 _HEADER_ROWS = 6
 _MOST_TIME_PARTS = 6
+_MOST_DATED_TITLES = 2
+_ZONE_HEADINGS = ("timezone", "tz", "zeitzone", "utcoffset", "offset")
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,27 @@ class Layout:
         return Counter(map(len, self.body)).most_common(1)[0][0]
 
     def zone_of(self, time: TimeColumns) -> str | None:
-        """The zone that the time's heading, or a title line about the time zone, names."""
+        """The zone that the time's heading names, or a column or title line about the time zone."""
         lines = [" ".join(cells) for cells in self.titles]
         remarks = [line for line in lines if re.search(r"time ?zone|zeitzone|times? (are )?in\b", line, re.IGNORECASE)]
-        texts = [self.headings[index] for index in time.indexes] + remarks
+        columns = [index for index, text in enumerate(self.headings) if name_key(text) in _ZONE_HEADINGS]
+        cells = [_as_zone(cell_at(self.body[0], index), time.timezone) for index in columns]
+        texts = [self.headings[index] for index in time.indexes] + cells + remarks
         return next(filter(None, (zone_named_in(text, time.timezone) for text in texts)), None)
+
+    def unit_beside(self, index: int) -> str | None:
+        """The unit that a column of units, next to this one, gives in every row."""
+        units = {cell_at(cells, index + 1) for cells in self.body if is_number(cell_at(cells, index))}
+        return units.pop() if names_unit(cell_at(self.headings, index + 1)) and len(units) == 1 else None
+
+
+def _as_zone(cell: str, site_zone: str | None) -> str:
+    """An offset that the site's own clock takes in some season must not be held for the whole year."""
+    offset = re.fullmatch(r"(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?", cell)
+    if not offset:
+        return cell
+    hours = (int(offset[2]) + int(offset[3] or 0) / 60) * (1 if offset[1] == "+" else -1)
+    return "" if hours in abbreviations_of(site_zone).values() else f"UTC{offset[1]}{offset[2]}:{offset[3] or '00'}"
 
 
 def find_layout(sheet: Sheet, options: ReadOptions, timezone: str | None) -> tuple[Layout, TimeColumns | None]:
@@ -60,12 +79,26 @@ def find_layout(sheet: Sheet, options: ReadOptions, timezone: str | None) -> tup
         missing = [""] * (max(map(len, layout.body)) - len(layout.headings))
         layout = replace(layout, headings=layout.headings + missing, aliases=layout.aliases + missing)
     if not options.time_column:
+        _check_single_time(layout, dates, sheet.source)
         beneath_headings = [cells[: len(layout.headings)] for cells in layout.body]
         return layout, find_time_columns(layout.headings, beneath_headings, dates, timezone)
     if len(options.time_column) > _MOST_TIME_PARTS:
         raise InputError(f"{sheet.source}: a time has at most {_MOST_TIME_PARTS} parts, from year to second.")
     indexes = tuple(find_column(name, layout.headings, layout.aliases, sheet.source) for name in options.time_column)
     return layout, named_time_columns(indexes, layout.body, timezone, options.time_format)
+
+
+def _check_single_time(layout: Layout, dates: list[TimeColumns], source: str) -> None:
+    """Some trend exports give each series a time column of its own."""
+    seen: dict[str, list[str]] = {}
+    for (index,) in (column.indexes for column in dates):
+        heading = cell_at(layout.aliases, index)
+        cells = [cell_at(row, index) for row in layout.body]
+        if heading and seen.setdefault(name_key(heading).rstrip("0123456789"), cells) != cells:
+            mend = flag(f"--time-column '#{index + 1}' --column 'NAME=#{index + 2}'")
+            raise InputError(
+                f"{source}: several columns such as {heading!r} hold different times. Take each with {mend}."
+            )
 
 
 def _row_after(head: list[Row], line: int) -> int | None:
@@ -79,7 +112,9 @@ def _first_data_row(head: list[Row], dates: list[TimeColumns]) -> int | None:
     if dated:
         # Among equals the later wins: a title's date stands above the table's.
         main = max(dated, key=lambda index: (sum(dated[index]), -dated[index][::-1].index(True)))
-        for row, cells in enumerate(rows):
+        header = next((row for row, cells in enumerate(rows) if names_time(cell_at(cells, main))), 0)
+        first = header if sum(dated[main][:header]) <= _MOST_DATED_TITLES < 2 * sum(dated[main][header:]) else 0
+        for row, cells in enumerate(rows[first:], first):
             if dated[main][row] and any(is_number(cell) for index, cell in enumerate(cells) if index != main):
                 return row
         if sum(dated[main]) * 2 >= len(rows):
@@ -101,7 +136,8 @@ def _with_header(head: list[Row], start: int, dates: list[TimeColumns], header_l
     if units[1] and _merit(written, width) * 2 <= width:
         (line, written), units = units, (units[0], [])
     titles = [cells for number, cells in head[:start] if number < line]
-    headings = _with_units(_explained(_with_groups(written, titles), titles), units[1])
+    units_above = (cells for cells in titles if names_unit(cells[0]) and len(cells) == len(written))
+    headings = _with_units(_explained(_with_groups(written, titles), titles), units[1] or next(units_above, []))
     body = [cells for number, cells in head[start:] if number > units[0]] or [[]]
     return Layout(headings, [cell_at(written, at) for at in range(len(headings))], line, units[0] + 1, body, titles)
 
@@ -146,9 +182,16 @@ def _explained(headings: list[str], titles: list[list[str]]) -> list[str]:
 def _with_units(headings: Sequence[str], units: Sequence[str]) -> list[str]:
     beneath = [cell_at(units, index).strip("()[] ") for index in range(len(headings))]
     return [
-        _on_one_line(f"{heading} ({unit})" if quantity_of(unit) or zone_named_in(unit) else heading or unit)
+        _on_one_line(f"{heading} ({unit})" if _belongs_to(heading, unit) else heading or unit)
         for heading, unit in zip(headings, beneath, strict=True)
     ]
+
+
+def _belongs_to(heading: str, unit: str) -> bool:
+    """An unknown unit is kept too, or `heat` in lb/h would pass for `heat_kw`."""
+    if quantity_of(unit) or zone_named_in(unit):
+        return True
+    return bool(heading) and not (means_no_value(unit) or names_time(heading) or parse_heading(heading).unit)
 
 
 def _on_one_line(heading: str) -> str:

@@ -14,10 +14,10 @@ from controller.series.reading.layout import Layout
 from controller.series.reading.numbers import is_number
 from controller.series.reading.sheet import MAX_COLUMNS, Row, Sheet, cell_at
 from controller.series.reading.time_columns import TimeColumns
+from controller.series.reading.vocabulary import names_unit
 
 _LABEL = re.compile(r"(tag|point|meter|sensor|series|signal|channel|entity|variable|metric|item)(name|id)?|name")
 _VALUE = re.compile(r"value|reading|state|wert|valeur|valor")
-_UNIT = re.compile(r"units?|uom|einheit")
 _MOST_LABELLED_CELLS = 5_000_000
 _FEWEST_CLOCK_COLUMNS = 23
 
@@ -28,10 +28,10 @@ def reshaped(sheet: Sheet, layout: Layout, time: TimeColumns, options: ReadOptio
     if len(clocks) >= _FEWEST_CLOCK_COLUMNS and time.kind == "text" and not time.sample(layout.body)["second"].any():
         return _from_day_rows(sheet, layout, time.indexes[0], clocks)
     keys = [name_key(heading) for heading in layout.headings]
-    label, value, unit = (
-        next((index for index, key in enumerate(keys) if words.fullmatch(key)), None)
-        for words in (_LABEL, _VALUE, _UNIT)
+    label, value = (
+        next((at for at, key in enumerate(keys) if words.fullmatch(key)), None) for words in (_LABEL, _VALUE)
     )
+    unit = next((at for at, key in enumerate(keys) if names_unit(key)), None)
     if options.name_column is not None:
         label = find_column(options.name_column, layout.headings, layout.aliases, sheet.source)
         numeric = (index for index, cell in enumerate(layout.body[0]) if is_number(cell))

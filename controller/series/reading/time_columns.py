@@ -28,11 +28,15 @@ class TimeColumns:
     kind: Kind = "text"
     pattern: str | None = None
     timezone: str | None = None
+    period_minutes: int = 0
+    """The length of the periods that the second column counts from 1, as in a market's 48 half-hours."""
 
     @property
     def counts_hours(self) -> bool:
         """Whether the clock is a bare number, which may count the hours of the day from 1."""
-        return self.kind == "date and hour" or (self.kind == "parts" and len(self.indexes) == 4)
+        return (self.kind == "date and hour" and len(self.indexes) == 2) or (
+            self.kind == "parts" and len(self.indexes) == 4
+        )
 
     def stamps(self, columns: Sequence[Sequence[str]]) -> Stamps:
         """The stamps of some rows, given their cells in each of `indexes`."""
@@ -51,8 +55,14 @@ class TimeColumns:
         if self.kind == "parts":
             return [_from_parts(*(cell.strip() for cell in cells)) for cells in zip(*columns, strict=True)]
         dates = {cell: _MIDNIGHT.sub("", cell.strip()) for cell in set(columns[0])}
-        clocks = {cell: _as_clock(cell.strip(), self.counts_hours) for cell in set(columns[1])}
-        return [clocks[clock] and f"{dates[day]} {clocks[clock]}" for day, clock in zip(*columns, strict=True)]
+        written = columns[1] if len(columns) == 2 else [":".join(cells) for cells in zip(*columns[1:], strict=True)]
+        clocks = {cell: self._clock(cell.strip()) for cell in set(written)}
+        return [clocks[at] and f"{dates[day]} {clocks[at]}" for day, at in zip(columns[0], written, strict=True)]
+
+    def _clock(self, cell: str) -> str:
+        if self.period_minutes and cell.isdecimal() and len(cell) <= 3:
+            return "{}:{:02}".format(*divmod((int(cell) - 1) * self.period_minutes, 60))
+        return _as_clock(cell, self.counts_hours)
 
 
 def _by_pattern(text: str, pattern: str) -> str:
@@ -109,6 +119,7 @@ def named_time_columns(
 ) -> TimeColumns:
     """The user's choice of columns, read in the way that gives the most times."""
     kinds: dict[int, list[Kind]] = {1: ["text", "unix", "serial"], 2: ["date and hour", "date and clock"]}
+    kinds[3] = ["parts", "date and hour"]
     ways = [TimeColumns(indexes, kind, pattern, timezone) for kind in kinds.get(len(indexes), ["parts"])]
     return max(ways, key=lambda way: sum(could_be_days(way.sample(body))))
 
@@ -144,6 +155,11 @@ def _ways(
         for clock in sorted(clocks, key=lambda clock: clock < day) if is_bare else []:
             yield TimeColumns((day, clock), "date and clock", None, timezone)
         yield column
+        if is_bare and {"hour", "minute"} <= parts.keys():
+            yield TimeColumns((day, parts["hour"], parts["minute"]), "date and hour", None, timezone)
+        for index, heading in enumerate(headings if is_bare else []):
+            if minutes := _period_minutes(heading, [cell_at(cells, index) for cells in body]):
+                yield TimeColumns((day, index), "date and hour", None, timezone, minutes)
         for hour in (index for index, heading in enumerate(headings) if is_bare and names_time(heading)):
             if hour != day and time_part(headings[hour]) in ("hour", None):
                 yield named_time_columns((day, hour), body, timezone, None)
@@ -155,6 +171,14 @@ def _ways(
             yield named_time_columns((index,), body, timezone, None)
     if not dates and not any(headings):
         yield TimeColumns((0,), "unix")
+
+
+def _period_minutes(heading: str, cells: list[str]) -> int:
+    """The length of a period, if this column counts a whole day's periods; else 0."""
+    if not re.search(r"period|interval|slot|時刻コード|コマ", heading, re.IGNORECASE):
+        return 0
+    last = max((int(cell) for cell in cells if cell.isdecimal() and len(cell) <= 3), default=0)
+    return next((minutes for minutes in (60, 30, 15, 5) if last * minutes in (23 * 60, 24 * 60, 25 * 60)), 0)
 
 
 def _holds_clocks(index: int, heading: str, body: Sequence[Sequence[str]]) -> bool:

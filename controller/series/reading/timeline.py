@@ -47,7 +47,10 @@ def build_timeline(body: Body, time: TimeColumns, site_zone: str | None) -> Time
         raise InputError(
             f"{body.quote(row)} has no offset. Name the site's zone with {flag('--timezone Europe/Berlin')}."
         )
-    at_end = options.stamps == "end" or (options.stamps is None and _shows_ends(body, time))
+    # 00:14:59 is the last second of a quarter-hour.
+    last_seconds = len(wall) > 1 and bool((stamps["second"] % 300 == 299).all())
+    wall += SECOND_NS * last_seconds
+    at_end = options.stamps == "end" or (options.stamps is None and (last_seconds or _shows_ends(body, time)))
     newest_first = bool(np.count_nonzero(wall[1:] < wall[:-1]) > np.count_nonzero(wall[1:] > wall[:-1]))
     forwards = slice(None, None, -1 if newest_first else 1)
     midnights = days[forwards] * np.int64(DAY_NS) if time.counts_hours else None

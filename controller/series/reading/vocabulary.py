@@ -79,6 +79,10 @@ _NO_VALUE = re.compile(
 )
 
 
+def names_unit(heading: str) -> bool:
+    return plain_name(heading) in ("unit", "units", "uom", "einheit", "unité", "unidad")
+
+
 def names_counter(heading: str) -> bool:
     return bool(
         re.search(r"counter|cumul|totali[sz]|register|reading|z(ä|ae)hlerstand|index|odometer", heading.lower())
