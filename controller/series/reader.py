@@ -218,7 +218,7 @@ def _series(
         conversions = list(dict.fromkeys(step for part in parts for step in part.steps))
         if (column.scale, column.offset) != (1.0, 0.0):
             total = total * column.scale + column.offset
-            conversions.append(f"× {column.scale:g} {column.offset:+g}".removesuffix(" +0"))
+            conversions.append(f"× {column.scale:g} {column.offset:+g}".removeprefix("× 1 ").removesuffix(" +0"))
         series[name] = total
         headings = tuple(body.layout.headings[index] or f"#{index + 1}" for index in indexes)
         origins[name] = Origin(headings, units[0] if all(units) else None, tuple(conversions))

@@ -7,7 +7,7 @@ from itertools import compress, dropwhile, islice
 
 import numpy as np
 
-from controller.base.arrays import Bools, Floats
+from controller.base.arrays import Bools, Floats, Ints
 from controller.base.errors import InputError
 from controller.series.names import name_key
 from controller.series.options import ReadOptions
@@ -83,10 +83,8 @@ class Body:
         columns: list[Sequence[str]] = list(zip(*rows, strict=True))
         stamps = self._stamps(columns)
         stamps["line"] = [line for line, _ in chunk]
-        kept = self._rows_of_data(chunk, stamps)
+        kept = self._rows_of_data(chunk, stamps, lengths)
         if self.sheet.separator is not None:
-            # A time alone on its line is when the report was printed.
-            kept &= lengths > min(1, width - 1)
             for row in np.flatnonzero(kept & (lengths > width)):
                 self._check_long_row(*chunk[row])
             is_short = lengths < min(self.layout.usual_width, max(self.columns, default=0) + 1)
@@ -108,12 +106,13 @@ class Body:
             parts[0] = dates
         return self.time.stamps(parts)
 
-    def _rows_of_data(self, chunk: list[Row], stamps: Stamps) -> Bools:
+    def _rows_of_data(self, chunk: list[Row], stamps: Stamps, lengths: Ints) -> Bools:
         """Blank rows, remarks, repeated headers and totals are passed over. A reading with a faulty time is not."""
         if self.time is None:
             return np.array([any(map(is_number, cells)) for _, cells in chunk])
-        kept: Bools = stamps["date"] != 0
-        for line, cells in (chunk[row] for row in np.flatnonzero(~kept)):
+        # A time alone on its line is when the report was printed.
+        kept: Bools = (stamps["date"] != 0) & (lengths > 1)
+        for line, cells in (chunk[row] for row in np.flatnonzero(stamps["date"] == 0)):
             text = self._time_text(cells)
             self._check_second_header(line, cells)
             has_numbers = any(is_number(cell_at(cells, index)) for index in self.columns)
