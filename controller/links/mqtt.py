@@ -150,11 +150,15 @@ class MqttLink:
         self._answers[command.id] = None
         try:
             await self._publish(point.row.topic, json.dumps(document))
-            await self._until(lambda: self._answers[command.id] is not None, self._timeout_s)
+            client = self._client
+            await wait_until(
+                lambda: self._client is not client or self._answers[command.id] is not None, self._news, self._timeout_s
+            )
         finally:
             answer = self._answers.pop(command.id)
         if answer is None:
-            raise LinkError(f"The DCS did not acknowledge the command within {self._timeout_s:g} s.")
+            when = f"within {self._timeout_s:g} s" if client and self._client is client else "before the link was lost"
+            raise LinkError(f"The DCS did not acknowledge the command {when}.")
         if answer.get("accepted") not in (True, "true"):
             raise LinkError(f"The DCS refused the command: {str(answer.get('reason') or 'no reason given')[:200]}.")
 

@@ -18,12 +18,13 @@ from controller.links.point import AnyRow, BadValueError, Point
 from controller.links.point_list import ModbusPoints, MqttPoints
 from controller.links.protocol import LinkError
 from controller.links.registers import batches, span_of, unpack
-from controller.links.rows import ModbusRow, MqttRow, address_of
+from controller.links.rows import BIT_TABLES, ModbusRow, MqttRow, address_of
 from controller.links.signals import DCS_HEARTBEAT
 from controller.plant.model import Plant
 
 TINY = 1e-6
 """A float with its words swapped is huge, or so near zero that it passes for a good reading."""
+MOST_HINTS = 2
 HEARTBEAT_POLL_S = 0.25
 PLAIN_UNITS = {"load": "of full load", "energy": "kWh", "power": "kW", "temperature": "°C", "price": "per kWh"}
 SISTER_TABLE = {"input": "holding", "holding": "input", "coil": "discrete", "discrete": "coil"}
@@ -104,7 +105,7 @@ async def _sample_register(wire: ModbusWire, point: Point[ModbusRow], silent_dev
     try:
         image = await wire.read(span_of(row), spare_connection=True)
         raw = unpack(row, image)
-        sample.raw = f"{raw:.7g} ({' '.join(f'{word:04X}' for word in image.values())})"
+        sample.raw = f"{raw:.{10 if row.is_integer else 7}g} ({' '.join(f'{word:04X}' for word in image.values())})"
         sample.value = _sensible_text(point, raw)
     except SilentError as error:
         silent_devices.add(row.device)
@@ -130,17 +131,15 @@ async def _register_hints(wire: ModbusWire, point: Point[ModbusRow]) -> list[str
             raw = unpack(row, await wire.read(span_of(row), spare_connection=True))
             words = " and ".join(f"{key} {value}" for key, value in change.items())
             found.append((raw, f"with {words} it would read {_sensible_text(point, raw)}"))
-    return [hint for raw, hint in found if raw] or [hint for _, hint in found]
+    return ([hint for raw, hint in found if raw] or [hint for _, hint in found])[:MOST_HINTS]
 
 
 def _slips(row: ModbusRow) -> Iterator[dict[str, Any]]:
+    """The likeliest first."""
     other = {"high_first": "low_first", "low_first": "high_first"}
     words = {"word_order": other[row.word_order]} if row.word_order and row.width > 1 else {}
     if words:
         yield words
-        yield words | {"byte_order": other[row.byte_order]}
-    if row.table in ("input", "holding"):
-        yield {"byte_order": other[row.byte_order]}
     yield {"address": row.address - 1}
     yield {"address": row.address + 1}
     if row.type in ("uint16", "uint32"):
@@ -149,6 +148,10 @@ def _slips(row: ModbusRow) -> Iterator[dict[str, Any]]:
         yield {"type": "int32" if row.type == "float32" else "float32"}
     sister = SISTER_TABLE[row.table]
     yield {"table": sister, "address": address_of(row.start, sister, row.addressing)}
+    if row.table not in BIT_TABLES:
+        yield {"byte_order": other[row.byte_order]}
+    if words:
+        yield words | {"byte_order": other[row.byte_order]}
 
 
 async def _batch_faults(wire: ModbusWire, plant: Plant, points: ModbusPoints) -> list[str]:
