@@ -63,13 +63,13 @@ def rows(shared: Path | None) -> Iterator[tuple[str, str, str, bool]]:
 def _one_trial(example: CatalogueStudy) -> tuple[str, str, str, bool]:
     problem = build_problem(example, Run(study_loads(example)).required_loads())
     run_trial(problem, example.search.model_copy(update={"generations": 1}), 0)
-    started = time.perf_counter()
+    started = time.process_time()
     run_trial(problem, example.search, 0)
-    between = time.perf_counter()
+    between = time.process_time()
     lowest_energy(problem, example.bound, Run())
-    seconds, baseline_s = between - started, time.perf_counter() - between
+    seconds, baseline_s = between - started, time.process_time() - between
     measured = f"{seconds:.2f} s, {seconds / baseline_s:.2f} of the MILP's root node"
-    return "One trial at the paper's settings", "5 s", measured, seconds <= 5
+    return "One trial at the paper's settings, CPU time", "5 s", measured, seconds <= 5
 
 
 def _answer(what: str, result: StudyResult) -> tuple[str, str, str, bool]:

@@ -61,9 +61,9 @@ def _seconds_a_year(settings: CchpStudy, demand: Demand, strategy: StrategyName,
     encoding = Encoding(STRATEGIES[strategy], ranges_for(settings, demand), settings.generator.most_units)
     simulator, genes = Simulator(settings, demand), np.random.default_rng(0).random((years, encoding.length))
     simulator.appraise(encoding.decode(genes[:1]))
-    started = time.perf_counter()
+    started = time.process_time()
     assert np.isfinite(simulator.appraise(encoding.decode(genes)).measures).all()
-    return (time.perf_counter() - started) / years
+    return (time.process_time() - started) / years
 
 
 def _speed(settings: CchpStudy, demand: Demand) -> Row:
@@ -74,7 +74,7 @@ def _speed(settings: CchpStudy, demand: Demand) -> Row:
         f"{min(seconds.values()):.2f} to {max(seconds.values()):.2f} s by strategy; "
         f"{baseline_s / seconds['fel']:,.0f} times as fast as uncompiled"
     )
-    return f"{YEARS:,} years on one core", "3 s", measured, max(seconds.values()) <= 3
+    return f"{YEARS:,} years, CPU time", "3 s", measured, max(seconds.values()) <= 3
 
 
 def _findings(result: StudyResult) -> Iterator[Row]:

@@ -139,8 +139,8 @@ def _fill_generators(followed_kw: Floats, rating_per_kw: float, sizes_kw: Floats
             hours.part_rating_kw[hour] += size_kw if (left_kw > 0.0) & (left_kw < size_kw) else 0.0
         before_kw += size_kw
     for hour in range(len(followed_kw)):
-        share = (followed_kw[hour] * rating_per_kw - hours.generated_kw[hour]) / hours.part_rating_kw[hour]
-        hours.part_load[hour] = share if hours.part_rating_kw[hour] > 0.0 else 0.0
+        left_kw, rating_kw = followed_kw[hour] * rating_per_kw - hours.generated_kw[hour], hours.part_rating_kw[hour]
+        hours.part_load[hour] = left_kw / rating_kw if rating_kw > 0.0 else 0.0
 
 
 @kernel
