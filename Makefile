@@ -17,7 +17,7 @@ lint: .venv/.lint
 	$(BIN)/lint-imports
 
 reference: .venv/.run
-	$(BIN)/python -m tests.docs.reference
+	$(BIN)/python docs/generate_reference.py
 
 constraints:
 	rm -rf build/pins

@@ -20,9 +20,9 @@ INTRODUCTION = f"""# Plant file and state file
 This page is generated from the schema by `make reference`. [Planning](planning.md) explains how the keys enter a plan,
 and `cogen init` writes commented examples.
 
-A plant file is TOML. Power is kW, energy kWh, and money the site's currency. A *series* is a number, the name of a column
-in the loads file, or the name of a tariff. Paths start from the plant file's folder. An unknown key is an error that
-suggests the nearest known one. Only `[buses.NAME]` is required.
+A plant file is TOML. Power is kW, energy kWh, and money the site's currency. A *series* is a number, the name of a
+column in the loads file, or the name of a tariff. Paths start from the plant file's folder. An unknown key is an
+error that suggests the nearest known one. Only `[buses.NAME]` is required.
 
 A plant is refused past {limits.MOST_UNITS} units, {limits.MOST_STEPS:,} steps, {limits.MOST_UNIT_STEPS:,} units times \
 steps, {limits.MOST_CURVE_POINTS} points on a curve, {limits.MOST_BUSES} buses, {limits.MOST_STORES} stores or \

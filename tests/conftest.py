@@ -40,7 +40,7 @@ def shared():
 
 @pytest.fixture(scope="session")
 def system_tool():
-    """The path of a program from the system's packages. Its absence is a skip, or a failure where tools are required."""
+    """The path of a program from the system's packages. Its absence is a skip, or in CI a failure."""
 
     def find(name):
         path = shutil.which(name) or shutil.which(name, path="/usr/sbin")

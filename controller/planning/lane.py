@@ -45,9 +45,8 @@ class Lane:
         self._polish(found_by)
 
     def anneal_start(self) -> None:
-        """From the last plan, or else from the relaxation or the operator's rule."""
-        guided = self.pool.near is None and self.pool.relaxed is not None
-        self._anneal(self._rounded_relaxation() if guided else self.search.starts[0], 0.06, None)
+        """Briefly, from the last plan or the operator's rule. It needs no solver, so it starts at once."""
+        self._anneal(self.search.starts[0], 0.05, None, share=0.4)
 
     def anneal_relaxation(self) -> None:
         self._anneal(self._rounded_relaxation(), self._log_uniform(0.03, 0.15), None)
@@ -115,9 +114,9 @@ class Lane:
         relaxed = self.pool.relaxed
         return relaxed.decisions if relaxed and relaxed.decisions else self.annealer.decisions()
 
-    def _anneal(self, start: Decisions, hottest: float, focus: Focus | None) -> None:
+    def _anneal(self, start: Decisions, hottest: float, focus: Focus | None, share: float = 1.0) -> None:
         self.annealer.place(start)
-        self._cool(hottest, focus, 1.0)
+        self._cool(hottest, focus, share)
         self._polish("annealing")
 
     def _cool(self, hottest: float, focus: Focus | None, share: float) -> None:

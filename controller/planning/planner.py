@@ -44,6 +44,7 @@ PLANNERS: dict[str, Strategy] = {
 }
 RESCUE_FROM = 0.6
 """The share of the time after which a silent solver is no longer waited for."""
+LEAST_RESCUE_S = 0.02
 
 logger = logging.getLogger(__name__)
 
@@ -174,7 +175,7 @@ def _run_lanes(search: Search, strategy: Strategy, lanes: int) -> None:
     for thread in threads:
         thread.start()
     ended.wait(budget.seconds_left * RESCUE_FROM if budget.timed else None)
-    if not search.pool.solver_answered and not budget.spent:
+    if not search.pool.solver_answered and strategy is not strategies.rule_based:
         _rescue(search)
     ended.wait(budget.seconds_left if budget.timed else None)
     budget.stop()
@@ -188,7 +189,8 @@ def _rescue(search: Search) -> None:
     annealer = search.annealer(2)
     annealer.place(search.pool.elite[0].decisions if search.pool.elite else search.starts[0])
     moves = 200 * search.instance.steps * len(annealer.tables.feeders) + 1
-    annealer.cool(annealer.money_scale(annealer.decisions()), 0.1, moves, 0.9 * search.budget.seconds_left)
+    seconds = max(0.7 * search.budget.seconds_left, LEAST_RESCUE_S)
+    annealer.cool(annealer.money_scale(annealer.decisions()), 0.05, moves, seconds)
     if candidate := annealer.candidate("annealing"):
         search.pool.offer(candidate)
 

@@ -34,10 +34,10 @@ class Pool:
     def take(self, finding: Finding, found_by: str) -> None:
         with self._lock:
             self.bound = max(self.bound, finding.bound)
-        self.solver_answered |= finding.decisions is not None
         if finding.share_on is not None:
             self.relaxed = finding
         elif finding.decisions is not None:
+            self.solver_answered = True
             self.offer(Candidate(finding.cost, finding.decisions, found_by))
 
     def offer(self, candidate: Candidate) -> None:

@@ -172,8 +172,9 @@ def _supplies(problem: Problem, curves: Curves, buses: Buses, stores: Stores) ->
     max_buy_kw = by_step((np.full(steps, _or(supply.max_buy_kw, np.inf)) for supply in supplies), 0)
     max_buy_kw[len(supplies) :] = _table((problem.values(array.available_kw) for array in arrays), steps)
     sales_kw = [0 if supply.sell_price is None else _or(supply.max_sell_kw, np.inf) for supply in supplies]
+    on_buses = [supply.bus for supply in supplies] + [array.bus for array in arrays]
     unlimited = Supplies(
-        bus=_column((list(plant.buses).index(source.bus) for source in [*supplies, *arrays]), np.int64),
+        bus=_column((list(plant.buses).index(bus) for bus in on_buses), np.int64),
         price=by_step((problem.values(supply.price) + supply.co2_price_per_kwh for supply in supplies), 0),
         sell_price=by_step((problem.values(supply.sell_price or 0.0) for supply in supplies), 0),
         max_buy_kw=max_buy_kw,

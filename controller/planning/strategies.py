@@ -32,8 +32,9 @@ def auto(lane: Lane, number: int, lanes: int) -> None:
     lane.keep_near_future(number == lanes - 1)
     if number == lanes - 1 and search.pool.near is not None:
         lane.dispatch(search.starts[0], "the last plan")
+    if number > 0 or (lanes == 1 and search.pool.near is not None):
         lane.anneal_start()
-    if number == 0 or search.pool.near is None:
+    if number == 0:
         lane.relax()
     on_off_share = _on_off_share(lane)
     if number == 0 and on_off_share < 0.6:
@@ -86,7 +87,7 @@ def rule_based(lane: Lane, number: int, lanes: int) -> None:
 
 
 def _on_off_share(lane: Lane) -> float:
-    """How much of the relaxation's indecision is over units that cannot modulate. Annealing suits those, diving the rest."""
+    """The share of the relaxation's indecision that is over on/off units. Annealing suits those, diving the rest."""
     relaxed, points = lane.pool.relaxed, lane.search.instance.curves.points
     undecided = lane.annealer.tables.unit["switchable"].astype(float)
     if relaxed and relaxed.share_on is not None:

@@ -57,7 +57,10 @@ def _units_that_run_on_nothing(plant: Plant) -> str | None:
     if highs.getObjectiveValue() > -1e-6:
         return None
     shares = highs.getSolution().col_value
-    culprits = dict.fromkeys(f"units.{name}" for name, share in zip(names, shares, strict=True) if share > 1e-9)
+    used = {name: plant.units[name] for name, share in zip(names, shares, strict=True) if share > 1e-9}
+    # Units that only live off the loop's surplus are not at fault.
+    drawn_on = {bus for unit in used.values() for bus in unit.input}
+    culprits = [f"units.{name}" for name, unit in used.items() if drawn_on & unit.output.keys()]
     return f"{', '.join(culprits)}: these feed each other and make energy from nothing; check their input and output"
 
 

@@ -59,7 +59,7 @@ def _ratio(unit: Unit, point: int) -> tuple[list[float], float] | None:
 
 def _unit_rows(name: str, unit: Unit) -> list[list[str]]:
     points = [point for point in range(len(unit.load)) if _ratio(unit, point)] or [len(unit.load) - 1]
-    rows = []
+    rows: list[list[str]] = []
     for point in points if len(points) <= 4 else [points[0], points[len(points) // 2], points[-1]]:
         takes, gives = (
             "\n".join(f"{flow_kw[point]:,.0f} {bus}" for bus, flow_kw in flows.items()) or "-"

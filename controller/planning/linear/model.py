@@ -91,7 +91,7 @@ class Builder:
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         width = max(self._column_count, 1)
         places, position = np.unique(rows * width + columns, return_inverse=True)
-        summed = np.bincount(position, values, len(places))
+        summed = np.bincount(position, values, len(places)).astype(float)
         places, summed = places[np.abs(summed) > 1e-9], summed[np.abs(summed) > 1e-9]
         start = np.searchsorted(places, np.arange(self._row_count + 1) * width)
         cost, lower, upper = np.hstack(self._columns)

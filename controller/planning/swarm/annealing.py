@@ -2,18 +2,14 @@
 
 import math
 
-import numpy as np
-
 from controller.base.compiled import inner_kernel, lean_kernel
 from controller.planning.swarm.edits import chance, edit
 from controller.planning.swarm.evaluator import close_trial, ramp_limited, rule_is_broken, switching_cost
 from controller.planning.swarm.moves import make_up, propose
 from controller.planning.swarm.reference import Ref, refer
-from controller.planning.swarm.settle import settle_bus
+from controller.planning.swarm.settle import KEEP, TRY, settle_bus
 from controller.planning.swarm.tables import Tables
-from controller.planning.swarm.walk import VIOLATION, Walk
-
-SWITCHED = 2
+from controller.planning.swarm.walk import SWITCHED, VIOLATION, Walk
 
 
 @inner_kernel
@@ -58,9 +54,9 @@ def _bus_change(ref: Ref, allowed: float) -> float:
             if trial.last < 0:
                 continue
             if bus.last_store == bus.first_store or bus.may_earn:
-                change += 0.0 if slow else settle_bus(ref, number, np.bool_(False), math.inf)
+                change += 0.0 if slow else settle_bus(ref, number, TRY, math.inf)
             elif slow:
-                change += settle_bus(ref, number, np.bool_(False), allowed - change + could_save)
+                change += settle_bus(ref, number, TRY, allowed - change + could_save)
                 could_save -= trial.cost
             else:
                 could_save += trial.cost
@@ -72,7 +68,7 @@ def _accept(ref: Ref) -> None:
     _, walk = ref[0]
     for bus in range(len(walk.bus)):
         if walk.bus[bus].last >= 0:
-            settle_bus(ref, bus, np.bool_(True), math.inf)
+            settle_bus(ref, bus, KEEP, math.inf)
     for unit in range(len(walk.unit)):
         if walk.unit[unit].edited == SWITCHED:
             walk.unit[unit].cost = walk.unit[unit].trial_cost

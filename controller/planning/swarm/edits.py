@@ -6,6 +6,7 @@ from controller.base.compiled import inner_kernel
 from controller.planning.swarm.evaluator import add_flows
 from controller.planning.swarm.reference import Ref
 from controller.planning.swarm.tables import FIRST_PORT, LOAD, Records
+from controller.planning.swarm.walk import RELOADED, SWITCHED
 
 
 @inner_kernel
@@ -40,7 +41,7 @@ def edit(ref: Ref, unit: int, step: int, on: bool, load: float) -> None:
     entry = walk.edit[trial.edits]
     entry.unit, entry.step, entry.was_on, entry.old_load = unit, step, was_on, old_load
     trial.edits += 1
-    walk.unit[unit].edited = max(walk.unit[unit].edited, 2 if on != was_on else 1)
+    walk.unit[unit].edited = max(walk.unit[unit].edited, SWITCHED if on != was_on else RELOADED)
     if was_on:
         add_flows(ref, unit, step, old_load, -1.0)
     if on:

@@ -2,11 +2,9 @@
 
 import math
 
-import numpy as np
-
 from controller.base.compiled import inner_kernel, lean_kernel
 from controller.planning.swarm.reference import Ref, refer
-from controller.planning.swarm.settle import settle_bus
+from controller.planning.swarm.settle import KEEP, settle_bus
 from controller.planning.swarm.tables import COST, DEPENDENT, FIRST_PORT, LOAD, MEMBER, Tables
 from controller.planning.swarm.walk import VIOLATION, Walk
 
@@ -117,7 +115,7 @@ def evaluate(tables: Tables, walk: Walk) -> float:
         for step in range(steps):
             cost += VIOLATION * rule_is_broken(ref, rule, step)
     for bus in range(len(walk.bus)):
-        cost += settle_bus(ref, bus, np.bool_(True), math.inf)
+        cost += settle_bus(ref, bus, KEEP, math.inf)
     cost += walk.trial[0].curve_cost
     close_trial(ref)
-    return cost
+    return float(cost)

@@ -139,7 +139,7 @@ def _take_up(ref: Ref, number: int, step: int, more_kw: float, turn: int, spared
 
 @inner_kernel
 def _make_up(ref: Ref, number: int, moved: int) -> None:
-    """Undo the trial's effect on a bus with other units' loads: in the same steps, or through a store at other times."""
+    """Undo the trial's effect on a bus with other units' loads: in the same steps, or at others through a store."""
     tables, walk = ref[0]
     trial, bus, steps = walk.trial[0], tables.bus[number], walk.on.shape[1]
     first, last, turn = walk.bus[number].first, walk.bus[number].last, below(trial, 64)

@@ -2,12 +2,16 @@
 
 import math
 
+import numpy as np
+
 from controller.base.compiled import inner_kernel
 from controller.planning.swarm.reference import Ref
 from controller.planning.swarm.tables import Records
 from controller.planning.swarm.walk import VIOLATION
 
 NEGLIGIBLE_KW = 1e-6
+# numpy values, since numba would compile the kernel once for each literal.
+KEEP, TRY = np.bool_(True), np.bool_(False)
 
 
 @inner_kernel
@@ -63,7 +67,7 @@ def _taken_kw(bus: Records, offer: Records, is_bid: bool, surplus_kw: float) -> 
 
 
 @inner_kernel
-def settle_bus(ref: Ref, number: int, keep: bool, most_cost: float) -> float:
+def settle_bus(ref: Ref, number: int, keep: np.bool_, most_cost: float) -> float:
     """The change in the bus's cost from the trial's edits. With `keep`, the trial becomes the bus's state.
 
     It gives up, with infinity, once the steps that it has settled cost more than `most_cost`.

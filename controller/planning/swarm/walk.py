@@ -10,6 +10,9 @@ from controller.planning.swarm.tables import Layout, Records
 VIOLATION = 1e12
 """The cost of breaking a hard rule once. No legal schedule costs as much."""
 
+RELOADED, SWITCHED = 1, 2
+"""How far a trial has edited a unit."""
+
 EDIT = np.dtype([("unit", np.int64), ("step", np.int64), ("was_on", np.int64), ("old_load", np.float64)])
 BUS_STEP = np.dtype([(name, np.float64) for name in ["demand_kw", "net_kw", "change_kw", "cost", "peak_cost"]])
 BUS_TRIAL = np.dtype([("first", np.int64), ("last", np.int64), ("cost", np.float64), ("peak_cost", np.float64)])

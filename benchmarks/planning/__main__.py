@@ -1,0 +1,23 @@
+"""Every figure on the planner: `python -m benchmarks.planning SHARED [PART...]`. All parts take about 15 minutes."""
+
+import argparse
+from pathlib import Path
+
+from benchmarks.planning.published import paper, ten_units
+from benchmarks.planning.quality import limits, other_days, replans, swarms
+from benchmarks.planning.speed import memory, speed
+from benchmarks.planning.steady import steady
+from controller.planning.planner import warm_up
+
+PARTS = {part.__name__: part for part in [limits, replans, other_days, speed, memory, swarms, paper, ten_units, steady]}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("shared", type=Path, help="the folder with cases/, replays/ and papers/")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - PARTS.keys():
+        parser.error(f"there is no part {min(unknown)!r}")
+    warm_up()
+    for name in arguments.parts or PARTS:
+        PARTS[name](arguments.shared)
