@@ -47,7 +47,7 @@ class Feeds:
         self._health = {name: _Health(clock.monotonic()) for name in plant.feeds}
 
     def frame(self) -> pd.DataFrame:
-        """All that has come for the last two weeks and after, on the planning step. The newest delivery of a time wins."""
+        """The values from two weeks ago onwards, on the planning step. The newest delivery of a time wins."""
         return self._frame
 
     def problems(self) -> list[str]:

@@ -114,6 +114,8 @@ def test_a_damaged_number_is_refused(cell):
         ("co2_kg_per_kwh", "0.4", "co2_kg_per_kwh", 0.4),
         ("Outdoor (°F)", "50", "outdoor_c", 10),
         ("outdoor_f", "50", "outdoor_c", 10),
+        ("building_c_kwh", "2", "building_c_kw", 8),
+        ("load_therm", "2", "load_therm", 2),
         ("building_f", "50", "building_f", 50),
         ("tank_level_kwh", "2", "tank_level_kwh", 2),
     ],

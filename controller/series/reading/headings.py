@@ -49,11 +49,16 @@ def parse_heading(text: str) -> Heading:
     for count in range(min(3, len(words)), 0, -1):
         # A name cannot hold a slash, so `eur_mwh` is EUR/MWh.
         for spelled in (" ".join(words[-count:]), "/".join(words[-count:])):
-            if unit := unit_in_context(spelled, name):
+            if (unit := unit_in_context(spelled, name)) and not _is_other_word(spelled, name):
                 return Heading(plain_name(" ".join(words[:-count])).removesuffix("_in"), unit)
     if per := re.fullmatch(r"(.+)_per_([a-z]+)", name):
         return Heading(per[1], f"per {per[2]}") if quantity_of(per[2]) == "energy" else Heading(name)
     return Heading(name)
+
+
+def _is_other_word(spelled: str, name: str) -> bool:
+    """Outside brackets, `therm` is short for thermal, and `building_c_kwh` is not in cents."""
+    return spelled.lower() == "therm" or bool(re.match(r"[a-z]/", spelled, re.IGNORECASE) and not _PRICE.search(name))
 
 
 def _without_unit(stem: str, unit: str) -> str:
