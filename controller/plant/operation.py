@@ -20,7 +20,7 @@ class ControlSettings(Table):
     """How the daemon runs. On a fast clock, the times in seconds shrink with it."""
 
     time_limit_seconds: float = Field(2, gt=0, le=600)
-    """The planning time of a regular cycle. It is cut to a third of a step."""
+    """The planning time of a regular cycle. It is cut to 40 % of a step."""
     urgent_time_limit_seconds: float = Field(1, gt=0, le=600)
     """The planning time after a trip, a large miss or an operator's action."""
     poll_seconds: float = Field(2, ge=0.05, le=60)

@@ -14,6 +14,7 @@ KINDS: dict[str, tuple[Severity, str]] = {
     "command": ("critical", "Stopped its heartbeat, and tries again."),
     "permissive": ("warning", "Writes nothing, and takes over when the DCS permits."),
     "not_accepted": ("warning", "Keeps its heartbeat going and its set-points up to date."),
+    "waiting": ("warning", "Leaves the plant to the DCS until their minimum stops are surely over."),
     "rival": ("critical", "Writes nothing until the other heartbeat has stopped."),
     "trip": ("critical", "Planned again without the unit."),
     "failed_start": ("critical", "Planned again without the unit."),
@@ -48,6 +49,7 @@ class AlarmBoard:
 
     def __init__(self, active: Iterable[Alarm], last_id: int, save: Callable[[Alarm], None], raised: Counter[str]):
         self._active = {(alarm.kind, alarm.subject): alarm for alarm in active}
+        self._inherited = set(self._active)
         self._last_id = last_id
         self._save = save
         self._raised = raised
@@ -56,15 +58,17 @@ class AlarmBoard:
     def active(self) -> list[Alarm]:
         return sorted(self._active.values(), key=lambda alarm: -alarm.id)
 
-    def update(self, concerns: Iterable[Concern], now: datetime, *, complete: bool) -> None:
-        """Raise what is new. Where the list is `complete`, also clear what is not in it."""
+    def update(self, concerns: Iterable[Concern], now: datetime, *, informed: bool) -> None:
+        """Raise what is new and clear what is gone. Those from before a restart stay until we are `informed`."""
+        if informed:
+            self._inherited.clear()
         standing = {(concern.kind, concern.subject): concern for concern in concerns}
         for key, concern in standing.items():
             if key not in self._active:
                 self._raise(concern, now)
             elif self._active[key].message != concern.message:
                 self._active[key] = self._active[key].model_copy(update={"message": concern.message})
-        for key in self._active.keys() - standing.keys() if complete else ():
+        for key in self._active.keys() - standing.keys() - self._inherited:
             alarm = self._active.pop(key).model_copy(update={"cleared_at": now})
             logger.info("Cleared: %s", alarm.message, extra={"event": "alarm_cleared", "alarm": alarm.id})
             self._save(alarm)

@@ -66,7 +66,7 @@ class Chores:
             self._feeds_revision = self._feeds.revision
             news = self._core.announce(self._feeds.frame(), self._around.now())
             self._around.journal.note(lambda store: store.put_series(news))
-            self._driver.ask_for_plan("a feed has delivered")
+            self._driver.notice("a feed has delivered")
 
     async def _take_imports(self) -> None:
         now, reader = self._around.now(), Worker("history")
@@ -92,10 +92,10 @@ class Chores:
             now = self._around.now()
             due = self._refit_is_wanted or self._core.forecaster.needs_refit(now)
             if due and self._around.clock.monotonic() - self._refit_failed_s > REFIT_RETRY_S:
-                await self._refit(now)
+                await self.refit(now)
             await asyncio.sleep(self.round_s)
 
-    async def _refit(self, now: datetime) -> None:
+    async def refit(self, now: datetime) -> None:
         core, self._refit_is_wanted = self._core, False
         history, origin = core.history.frame, step_start(core.plant, now)
         try:

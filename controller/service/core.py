@@ -4,6 +4,7 @@ The daemon and the backtest both run this. It is not thread-safe: only `refit`, 
 beside its other methods.
 """
 
+import math
 from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -35,6 +36,8 @@ SWITCH_MARGIN_MINUTES = 1
 """Added to each minimum time in planning. A switch is never seen at the instant of its command, so a run planned to
 last exactly its minimum could not be ended on time."""
 SHORTFALL_WORTH_AN_ALARM_KWH = 1.0
+UNMET_SHARE_AGAINST_TAKING_OVER = 0.01
+"""Of a bus's load over the horizon."""
 
 
 @dataclass
@@ -240,6 +243,16 @@ class Core:
         lost |= {f"The state of {name}": watch.memory.seen_at for name, watch in self.units.items()}
         allowed = self.plant.control.blind_minutes * MINUTE * self._driving
         return [what for what, read_at in lost.items() if read_at is None or reading.time - read_at > allowed]
+
+    def is_better_left_local(self, decision: Decision) -> bool:
+        """Whether the plan leaves much load unmet while units rest that the DCS, knowing their past, might start."""
+        problem = decision.problem
+        rest_minutes = max((watch.assumed_rest_minutes(decision.time) for watch in self.units.values()), default=0)
+        steps = math.ceil(rest_minutes / problem.step_minutes) + 1 if rest_minutes else 0
+        return any(
+            sum(bus.unmet_kw[:steps]) > UNMET_SHARE_AGAINST_TAKING_OVER * problem.load_kw(name).sum()
+            for name, bus in decision.plan.buses.items()
+        )
 
     def _open_with(self, opening: State, now: datetime) -> None:
         for name, watch in self.units.items():

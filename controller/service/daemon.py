@@ -35,7 +35,7 @@ from controller.service.status import Counters, Status
 from controller.service.steps import step_length
 from controller.service.store import IMPORTS, StorageError, Store
 from controller.service.threads import Worker
-from controller.service.timekeeping import Timekeeper
+from controller.service.timekeeping import Timekeeper, is_standing
 
 MEMORY_SAVED_EVERY_S = 60
 PLANNER_GETS_TO_FINISH_S = 3
@@ -228,6 +228,8 @@ class Daemon:
         self._chores = Chores(self._driver, self.archive, self._around, imports)
 
     async def _run_on_this_plant(self) -> None:
+        if is_standing(self.clock):
+            await self._chores.refit(self._now())
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(work) for work in (self._driver.run(), self._chores.run(), self._watch_plant())]
             await self._interrupted.wait()
@@ -278,9 +280,8 @@ class Daemon:
         if self._jump and self.clock.monotonic() > self._jump[1]:
             self._jump = None
         self._driver.clock_is_doubted = self._jump is not None and self._jump[0].kind == "clock_leap"
-        # Alarms from before a restart stay until there is enough to judge them by.
-        judged = core.reading is not None and (self.first_plan.is_set() or self._orders.mode == Mode.PAUSED)
-        self._alarms.update(self._concerns(), self.clock.now(), complete=judged)
+        informed = core.reading is not None and (self.first_plan.is_set() or self._orders.mode == Mode.PAUSED)
+        self._alarms.update(self._concerns(), self.clock.now(), informed=informed)
 
     def _concerns(self) -> Iterator[Concern]:
         yield from self._driver.concerns()

@@ -2,11 +2,13 @@
 
 import asyncio
 import logging
+import math
 import time
 import uuid
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from controller.base.clock import Clock
@@ -19,21 +21,24 @@ from controller.service.decision import Decision
 from controller.service.journal import Journal
 from controller.service.orders import Orders
 from controller.service.records import CommandRecord, CycleSummary, Mode, Outcome
-from controller.service.session import Session
+from controller.service.session import Session, first_heartbeats
 from controller.service.setpoints import OutdatedPlanError, guarded_setpoints
 from controller.service.status import Counters
 from controller.service.steps import step_length, step_start
 from controller.service.store import StorageError, Store
 from controller.service.threads import Worker
+from controller.service.timekeeping import is_standing
 
-SCHEDULE = "schedule"
-PLANNING_SHARE_OF_STEP = 1 / 3
+SCHEDULE, TAKE_OVER = "schedule", "take-over"
+PLANNING_SHARE_OF_STEP = 0.4
 HUNG_AFTER_EXTRA_S = 20
 """A planner that overruns three times its limit, and this much more, is given up on."""
 MOST_OUTDATED_IN_A_ROW = 3
+MOST_REPEATS_IN_A_STEP = 3
 WRITE_ATTEMPTS = 2
 LINK_RETURN_POLLS = 4
-SHORTEST_COMMAND_LIFE_REAL_S = 3
+COMMAND_LIFE_TIMEOUTS = 5
+SHORTEST_COMMAND_LIFE_REAL_S = 1.5
 FIRST_RETRY_S, LAST_RETRY_S = 10, 320
 
 logger = logging.getLogger(__name__)
@@ -55,6 +60,7 @@ class Surroundings:
     """Called after each reading, and whenever else a concern may have come or gone."""
     on_cycle: Callable[[CycleSummary | None], None]
     """Called after each cycle; with None if it gave no plan."""
+    heartbeats: deque[int] = field(default_factory=first_heartbeats)
 
 
 class Driver:
@@ -62,7 +68,13 @@ class Driver:
         self.core = core
         self._around = around = surroundings
         self.session = Session(
-            link, core.plant.control, around.clock, around.counters, now=around.now, on_reading=self._take_reading
+            link,
+            core.plant.control,
+            around.clock,
+            around.counters,
+            sent=around.heartbeats,
+            now=around.now,
+            on_reading=self._take_reading,
         )
         self.sending = asyncio.Lock()
         """Held from a command's record to its outcome, so that stopping need not come between them."""
@@ -71,13 +83,16 @@ class Driver:
         self._wake = asyncio.Event()
         self._reasons: list[str] = []
         self._planned_step: datetime | None = None
+        self._events_in_step: Counter[str] = Counter()
         self._jumps = 0
         self._outdated = 0
         self._failures = 0
         self._retry_at_s = 0.0
+        self._unsettled_until_s = -math.inf
         self._overhead_s = 0.0
         self._planning_concern: Concern | None = None
         self._command_concern: Concern | None = None
+        self._storage_concern: Concern | None = None
 
     @property
     def at_work(self) -> bool:
@@ -105,12 +120,14 @@ class Driver:
         mode, reading = self._around.orders.mode, self.session.reading
         yield from self.session.concerns()
         yield from self.core.concerns()
-        if mode != Mode.PAUSED and self._planning_concern:
-            yield self._planning_concern
+        if mode != Mode.PAUSED:
+            yield from filter(None, [self._planning_concern, self._storage_concern])
         if mode != Mode.AUTOMATIC:
             return
         if self._command_concern:
             yield self._command_concern
+        if self.core.decision and self._must_wait(self.core.decision):
+            yield Concern("waiting", "The plan would leave load unmet, as it is not known when idle units stopped.")
         if reading and not reading.permissive:
             yield Concern("permissive", "The DCS does not permit remote control.")
         if self.session.has_rival:
@@ -122,6 +139,12 @@ class Driver:
         if reason not in self._reasons and self._around.orders.mode != Mode.PAUSED:
             self._reasons = [*self._reasons[-4:], reason]
         self.review()
+
+    def notice(self, event: str) -> None:
+        """Plan again at once, unless a chattering signal has already caused that several times in this step."""
+        self._events_in_step[event] += 1
+        if self._events_in_step[event] <= MOST_REPEATS_IN_A_STEP:
+            self.ask_for_plan(event)
 
     def review(self) -> None:
         if self.session.driving and (obstacle := self.obstacle()):
@@ -137,8 +160,7 @@ class Driver:
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.session.run(), name="link")
-            if not self._around.planner.busy:
-                await self._around.planner.run(warm_up)
+            await Worker("warm-up").run(warm_up)
             while True:
                 self._wake.clear()
                 if reason := self._due():
@@ -154,7 +176,7 @@ class Driver:
             self.core.lose_sight()
         else:
             for reason in self.core.observe(reading, driving=self.session.driving):
-                self.ask_for_plan(reason)
+                self.notice(reason)
         self.review()
 
     def _due(self) -> str | None:
@@ -163,13 +185,16 @@ class Driver:
             return None
         if mode == Mode.AUTOMATIC and session.is_listening and not session.has_rival:
             return None
+        # A command that failed may yet arrive, so no plan is made from a reading older than its expiry.
+        if session.read_at_plant_s < self._unsettled_until_s and not is_standing(self._around.clock):
+            return None
         if self._reasons:
             return "; ".join(self._reasons)
         may_take_over = (not session.driving or session.is_ignored) and self.obstacle() is None
         if self._planned_step != step_start(self.core.plant, now):
-            return "take-over" if may_take_over else SCHEDULE
-        if (may_take_over or self._planning_concern) and time.monotonic() >= self._retry_at_s:
-            return "take-over" if may_take_over else "retry"
+            return TAKE_OVER if may_take_over else SCHEDULE
+        if (may_take_over or self._planning_concern or self._storage_concern) and time.monotonic() >= self._retry_at_s:
+            return TAKE_OVER if may_take_over else "retry"
         return None
 
     async def _wait(self) -> None:
@@ -187,7 +212,9 @@ class Driver:
             return
         reason = "; ".join(self._reasons) or reason
         effort = Effort(self.time_limit_s(urgent=bool(self._reasons)))
-        self._reasons, self._planned_step = [], step_start(self.core.plant, now)
+        if self._planned_step != (step := step_start(self.core.plant, now)):
+            self._events_in_step.clear()
+        self._reasons, self._planned_step = [], step
         try:
             decision = await self._decide(self.core.situation(now, self._around.orders.overrides(now)), effort)
             seconds = time.monotonic() - began_s
@@ -210,8 +237,10 @@ class Driver:
         wanted_s = self._around.time_limit_s or control.time_limit_seconds
         if urgent:
             wanted_s = min(wanted_s, control.urgent_time_limit_seconds)
+        if is_standing(self._around.clock):
+            return wanted_s
         room_s = PLANNING_SHARE_OF_STEP * step_length(self.core.plant).total_seconds() / self._around.clock.speed
-        return min(wanted_s, max(room_s - self._overhead_s, room_s / 3))
+        return min(wanted_s, max(room_s - self._overhead_s, room_s / 2))
 
     async def _decide(self, situation: Situation, effort: Effort) -> Decision:
         planner = self._around.planner
@@ -267,16 +296,21 @@ class Driver:
         )
 
     async def _carry_out(self, decision: Decision, summary: CycleSummary) -> None:
-        around, outcome, failed = self._around, None, decision.is_fallback
+        around, outcome = self._around, None
         try:
             outcome = await self._deliver(decision, summary)
             if outcome is None:
                 self._adopt(decision, summary)
                 await around.journal.commit(lambda store: store.add_cycle(summary, decision))
-        except StorageError:
+            self._storage_concern = None
+        except StorageError as error:
+            self._storage_concern = Concern("storage", f"The database cannot be written: {error}.")
             self._hand_back("commands cannot be recorded")
-            failed = True
-        self._pace_retries(failed or outcome == "failed" or self.session.is_ignored)
+        unwritten = self._storage_concern is not None or (outcome is None and self.obstacle() is None)
+        chattering = self._events_in_step[TAKE_OVER] > MOST_REPEATS_IN_A_STEP
+        self._pace_retries(
+            decision.is_fallback or unwritten or outcome == "failed" or self.session.is_ignored or chattering
+        )
         around.counters.cycles += 1
         around.counters.cycles_confirmed += outcome == "confirmed"
         around.on_cycle(summary.model_copy(update={"outcome": outcome}))
@@ -295,10 +329,14 @@ class Driver:
         for _ in range(WRITE_ATTEMPTS):
             if self._around.orders.mode == Mode.AUTOMATIC and not self.session.driving:
                 await self._look_again()
-            if self.obstacle() or outcome == "confirmed":
+            if self.obstacle() or self._must_wait(decision):
                 break
-            outcome = await self._send(decision, summary)
+            if (outcome := await self._send(decision, summary)) == "confirmed":
+                break
         return outcome
+
+    def _must_wait(self, decision: Decision) -> bool:
+        return not self.session.driving and self.core.is_better_left_local(decision)
 
     async def _look_again(self) -> None:
         """Local control may have switched a unit while we planned. A link that has just dropped gets a moment."""
@@ -312,7 +350,10 @@ class Driver:
         around, core, now = self._around, self.core, self._around.now()
         jumps = self._jumps
         setpoints = guarded_setpoints(decision, core.units, now)
-        life_s = max(core.plant.control.watchdog_seconds, SHORTEST_COMMAND_LIFE_REAL_S * around.clock.speed)
+        life_s = max(
+            COMMAND_LIFE_TIMEOUTS * core.plant.link.timeout_seconds, SHORTEST_COMMAND_LIFE_REAL_S * around.clock.speed
+        )
+        expires_s = around.clock.monotonic() + life_s
         command = Command(uuid.uuid4().hex, now + timedelta(seconds=life_s), setpoints)
         record = CommandRecord(id=command.id, cycle=summary.id, time=now, expires=command.expires, setpoints=setpoints)
         self._adopt(decision, summary)
@@ -339,6 +380,7 @@ class Driver:
             self.ask_for_plan(str(error))
         except LinkError as error:
             detail = str(error)
+            self._unsettled_until_s = expires_s
             self._command_concern = Concern("command", f"A command was not confirmed: {detail.rstrip('.')}.")
         around.counters.commands[outcome] += 1
         around.journal.note(lambda store: store.settle_command(record, outcome, detail))
@@ -350,7 +392,8 @@ class Driver:
         finally:
             for watch in self.core.units.values():
                 watch.note_arrival(noted_at, self._around.now())
-        self._command_concern = None
+        self._command_concern, self._unsettled_until_s = None, -math.inf
         if not self.session.driving and not self.obstacle():
             logger.info("Taking over.", extra={"event": "take_over"})
+            self._events_in_step[TAKE_OVER] += 1
             self.session.take_over()

@@ -10,6 +10,8 @@ from controller.service.records import Alarm, CycleSummary, Mode
 from controller.service.status import Status, StoreStatus, SupplyStatus, UnitStatus
 from controller.service.steps import step_length, step_start
 
+_KINDS_THAT_STOP_WRITING = {"no_plan", "storage", "command", "waiting"}
+
 
 def overview(
     driver: Driver, around: Surroundings, alarms: list[Alarm], last_cycle: CycleSummary | None, cost_today: float
@@ -17,7 +19,7 @@ def overview(
     now, core, session = around.now(), driver.core, driver.session
     plant, decision, reading = core.plant, core.decision, core.reading or Reading(now)
     plan_holds = around.orders.mode != Mode.PAUSED and decision is not None and decision.step_at(now) is not None
-    failure = next((alarm.message for alarm in alarms if alarm.kind in ("no_plan", "storage", "command")), None)
+    failure = next((alarm.message for alarm in alarms if alarm.kind in _KINDS_THAT_STOP_WRITING), None)
     discharge_kw = core.setpoints.discharge_kw if session.driving else {}
     return Status(
         site=plant.site.name,

@@ -16,6 +16,7 @@ from controller.links.protocol import Link, LinkError, Reading
 from controller.plant.operation import ControlSettings
 from controller.service.alarms import Concern
 from controller.service.status import Counters, LinkStatus
+from controller.service.timekeeping import is_standing
 
 HEARTBEAT_COUNTS = 32768
 LISTENING_POLLS = 5
@@ -23,6 +24,11 @@ LISTENING_POLLS = 5
 LEAST_WATCHDOG_POLLS = 5
 
 logger = logging.getLogger(__name__)
+
+
+def first_heartbeats() -> deque[int]:
+    """The count begins at random, so that two controllers can tell their own from the other's."""
+    return deque([random.randrange(HEARTBEAT_COUNTS)], maxlen=32)
 
 
 class Session:
@@ -35,15 +41,18 @@ class Session:
         clock: Clock,
         counters: Counters,
         *,
+        sent: deque[int],
         now: Callable[[], datetime],
         on_reading: Callable[[Reading | None], None],
     ) -> None:
-        """`on_reading` is given each reading, and None when the link is lost."""
+        """`sent` holds this process's latest heartbeats. `on_reading` gets each reading, and None for a lost link."""
         self.link = link
         self.reading: Reading | None = None
         self.driving = False
         """The heartbeat runs. Only a confirmed command starts it."""
         self.error: str | None = None
+        self.read_at_plant_s = -math.inf
+        """When the last reading was asked for, on the clock's count."""
         self._clock, self._counters, self._now, self._on_reading = clock, counters, now, on_reading
         self._poll_s = clock.real_seconds(control.poll_seconds)
         polls = math.ceil(clock.real_seconds(control.watchdog_seconds) / self._poll_s)
@@ -56,7 +65,7 @@ class Session:
         self._polls = 0
         self._dcs_count: int | None = None
         self._dcs_moved_at = 0
-        self._sent: deque[int] = deque([random.randrange(HEARTBEAT_COUNTS)], maxlen=32)
+        self._sent = sent
         self._echo: int | None = None
         self._foreign_at = -math.inf
         self._listen_until = 0.0
@@ -165,11 +174,12 @@ class Session:
 
     async def _read(self, *, connecting: bool) -> None:
         async with self._reading_lock:
-            asked_s = time.monotonic()
+            asked_s, asked_plant_s = time.monotonic(), self._clock.monotonic()
             reading = await self.link.read()
         if self.reading is None and not connecting:
             return
         self._read_at_s, self._latency_s = asked_s, time.monotonic() - asked_s
+        self.read_at_plant_s = asked_plant_s
         self._watch_dcs(reading)
         self._watch_for_rival(reading, connecting)
         if self.driving and self._was_obeyed and reading.remote is False:
@@ -181,8 +191,7 @@ class Session:
         self._on_reading(self.reading)
 
     def _watch_dcs(self, reading: Reading) -> None:
-        simulation_not_started = self._clock.monotonic() == 0
-        if simulation_not_started or reading.heartbeat not in (None, self._dcs_count):
+        if is_standing(self._clock) or reading.heartbeat not in (None, self._dcs_count):
             self._dcs_count, self._dcs_moved_at = reading.heartbeat, self._polls
         elif self._polls - self._dcs_moved_at > self._watchdog_polls:
             raise LinkError("its heartbeat has stopped, so its readings are stale")

@@ -8,6 +8,11 @@ from controller.base.clock import Clock
 LARGEST_DRIFT_S = 30
 
 
+def is_standing(clock: Clock) -> bool:
+    """A simulation's clock waits for the first plan."""
+    return clock.monotonic() == 0
+
+
 class Timekeeper:
     """Each look at the time checks it against the count that never jumps, so no jumped time is used unnoticed."""
 

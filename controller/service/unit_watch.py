@@ -28,6 +28,8 @@ class UnitMemory:
     running: bool = False
     since: datetime | None = None
     """When it was first seen in this state. None means long ago."""
+    since_is_assumed: bool = False
+    """It was out of sight before `since`, and may well have been in this state for longer."""
     seen_at: datetime | None = None
     command: bool | None = None
     command_load: float | None = None
@@ -89,6 +91,12 @@ class UnitWatch:
             return True
         return self.elapsed_minutes(now) >= (self._unit.min_down_minutes if on else self._unit.min_up_minutes)
 
+    def assumed_rest_minutes(self, now: datetime) -> float:
+        """How long it is still kept off only because nobody saw when it stopped."""
+        if self.is_on or not self.memory.since_is_assumed or not self.available or self.local or self._unit.follows:
+            return 0.0
+        return max(self._unit.min_down_minutes - self.elapsed_minutes(now), 0.0)
+
     def state(self, now: datetime) -> UnitState:
         elapsed = self.elapsed_minutes(now)
         starting = self.memory.awaited and self.is_on
@@ -96,7 +104,7 @@ class UnitWatch:
             on=self.is_on,
             for_minutes=None if math.isinf(elapsed) else math.floor(elapsed * 100) / 100,
             available=self.available,
-            local=self.local or self.reading.running is None,
+            local=self.local or (self.reading.running is None and not self._unit.follows),
             load=self._unit.load[0] if starting else self.load if self.is_on else None,
             starts_today=self.memory.starts * (self.memory.starts_day == self._day(now)) + starting,
         )
@@ -105,7 +113,7 @@ class UnitWatch:
         """Take `state` on trust, in place of what is remembered."""
         since = None if state.for_minutes is None else now - state.for_minutes * MINUTE
         self.memory = UnitMemory(
-            state.on, since, now, command=state.on or None, starts=state.starts_today, starts_day=self._day(now)
+            state.on, since, seen_at=now, command=state.on or None, starts=state.starts_today, starts_day=self._day(now)
         )
         self._available = True
 
@@ -178,14 +186,15 @@ class UnitWatch:
     def _note_running(self, running: bool, now: datetime, obeyed: bool) -> bool:
         """True for a switch that nobody here asked for."""
         memory = self.memory
-        first_sight = memory.seen_at is None
-        if not self._watched and self._may_have_switched_unseen(now):
-            memory.since, memory.awaited = now, False
+        first_sight, unwatched = memory.seen_at is None, not self._watched
+        if unwatched and self._may_have_switched_unseen(now):
+            memory.since, memory.since_is_assumed, memory.awaited = now, True, False
             memory.command_since = memory.command_since and min(memory.command_since, now)
         self._watched, memory.seen_at = True, now
         if running == memory.running:
             return False
         self._switch(running, now)
+        memory.since_is_assumed = unwatched
         if memory.fault == "ignored_command":
             self.forgive()
         if first_sight or self._unit.follows or running == memory.command:

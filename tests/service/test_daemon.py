@@ -9,6 +9,7 @@ from functools import partial, wraps
 import pytest
 
 from controller.base.errors import InputError
+from controller.links.protocol import UnitReading
 from controller.plant.file import load_plant
 from controller.service import daemon as daemon_module
 from controller.service import deciding, driver, plant_watch
@@ -152,12 +153,40 @@ async def test_readings_whose_heartbeat_stands_still_lead_to_hand_back(rig):
 
 
 @in_loop
+async def test_the_take_over_waits_while_an_unknown_stop_time_would_leave_load_unmet(tmp_path):
+    rig = Rig(tmp_path, frame=loads().assign(heat_kw=1700.0))
+    rig.simulator.works.machines["engine"].deaf = True
+    async with rig.running(opening=None) as daemon:
+        await rig.advance(2)
+        assert "waiting" in rig.alarms()
+        assert rig.link.commands == []
+        rig.link.alter = lambda reading: replace(reading, units={**reading.units, "engine": UnitReading(True, 1.0)})
+        await until(lambda: daemon.status().driving)
+
+
+@in_loop
+async def test_a_chattering_signal_causes_few_plans(rig):
+    def chatter(reading):
+        engine = replace(reading.units["engine"], remote=reading.heartbeat % 2 == 0)
+        return replace(reading, units={**reading.units, "engine": engine})
+
+    async with rig.running() as daemon:
+        await rig.advance(2)
+        rig.link.alter = chatter
+        await rig.polls(100)
+        assert 2 <= daemon.counters.cycles <= 7
+
+
+@in_loop
 async def test_a_refused_write_starts_no_heartbeat(rig):
     rig.link.refuses_writes = True
     async with rig.running() as daemon:
-        await until(lambda: "command" in rig.alarms())
+        await until(lambda: "command" in rig.alarms() and daemon.first_plan.is_set())
         assert rig.link.beats == 0
         rig.link.refuses_writes = False
+        await rig.polls(50)
+        assert rig.link.commands == [], "nothing new is sent while a failed command may yet arrive"
+        await rig.advance(1)
         await until(lambda: daemon.status().driving)
     outcomes = [command.outcome for command in daemon.archive.commands()]
     assert (outcomes[0], outcomes[-1]) == ("confirmed", "failed")
@@ -411,7 +440,7 @@ def test_the_planning_time_shrinks_to_fit_a_fast_clock(rig):
     daemon.close()
     assert [daemon._driver.time_limit_s(urgent) for urgent in (False, True)] == [2, 1]
     rig.clock.speed = 900
-    assert daemon._driver.time_limit_s(False) == pytest.approx(1 / 3)
+    assert daemon._driver.time_limit_s(False) == pytest.approx(0.4)
 
 
 def test_a_command_left_pending_by_a_crash_becomes_unknown(rig):
