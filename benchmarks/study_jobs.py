@@ -14,81 +14,74 @@ import sys
 import tempfile
 import time
 from contextlib import closing
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
 from controller.base.examples import example_folder
-from controller.links.factory import open_link
-from controller.plant.state import State
-from controller.service.daemon import Daemon
 from controller.service.jobs import StudyJobs
 from controller.service.jobs_records import StudyRequest
-from controller.service.records import CycleSummary, Mode
-from plant_sim.demo import sealed_off
-from plant_sim.ends.modbus import ModbusEnd
-from plant_sim.live import LivePlant, started
+from controller.service.records import CycleSummary
+from plant_sim.demo import DemoSettings, Loop, closed_loop
 from plant_sim.scenario import load_scenario
 
 SPEED = 10.0
-PHASE_S = 12.0
-PAUSE_S = 0.5
 TIME_LIMIT_S = 0.5
+PHASE_S = 15.0
+PAUSE_S = 0.5
+SETTLING_S = 5.0
 LONG_STUDY = 'study = "microturbine"\ngenetic = {trials = 1000, births = 10_000_000}\n'
 
 
-class Bench:
-    def __init__(self) -> None:
-        self.beats_s: list[float] = []
-        self.cycles: asyncio.Queue[CycleSummary] = asyncio.Queue()
-        self._baseline_s: float | None = None
+class Stopwatch:
+    """Times cycles from the asking to their end, and heartbeats as the DCS receives them."""
 
-    def time_beats(self, link) -> None:
-        beat = link.beat
+    def __init__(self, loop: Loop, cycles: asyncio.Queue[CycleSummary]) -> None:
+        self._daemon, self._cycles = loop.daemon, cycles
+        self._beats_s: list[float] = []
+        self._baseline_s = 0.0
+        receive = loop.live.beat
 
-        async def timed_beat(count: int) -> None:
-            await beat(count)
-            self.beats_s.append(time.perf_counter())
+        def timed(count: int) -> None:
+            self._beats_s.append(time.perf_counter())
+            receive(count)
 
-        link.beat = timed_beat
+        loop.live.beat = timed
 
-    async def print_phase(self, name: str, daemon: Daemon) -> None:
-        self.beats_s.clear()
+    async def row(self) -> str:
+        self._beats_s.clear()
         cycles_s, end_s = [], time.perf_counter() + PHASE_S
         while time.perf_counter() < end_s:
-            while not self.cycles.empty():
-                self.cycles.get_nowait()
+            while not self._cycles.empty():
+                self._cycles.get_nowait()
             asked_s = time.perf_counter()
-            await daemon.replan("benchmark")
-            await self.cycles.get()
+            await self._daemon.replan("benchmark")
+            await self._cycles.get()
             cycles_s.append(time.perf_counter() - asked_s)
             await asyncio.sleep(PAUSE_S)
-        gaps_ms = [1000 * (later - earlier) for earlier, later in pairwise(self.beats_s)]
+        gaps_ms = [1000 * (later - earlier) for earlier, later in pairwise(self._beats_s)]
         median_s = statistics.median(cycles_s)
         self._baseline_s = self._baseline_s or median_s
-        print(
-            f"| {name} | {len(cycles_s)} | {median_s:.3f} | {median_s / self._baseline_s:.2f} | {max(cycles_s):.3f} "
-            f"| {statistics.median(gaps_ms):.0f} | {max(gaps_ms):.0f} |",
-            flush=True,
+        return (
+            f"{len(cycles_s)} | {median_s:.3f} | {median_s / self._baseline_s:.2f} | {max(cycles_s):.3f} "
+            f"| {statistics.median(gaps_ms):.0f} | {max(gaps_ms):.0f}"
         )
 
 
-async def print_phases(bench: Bench, daemon: Daemon, folder: Path) -> None:
+async def print_table(stopwatch: Stopwatch, folder: Path) -> None:
     print("| Beside the daemon | Cycles | Median (s) | Ratio | Longest (s) | Heartbeat gap (ms) | Longest gap (ms) |")
     print("|---|---|---|---|---|---|---|")
-    await bench.print_phase("Nothing", daemon)
+    print(f"| Nothing | {await stopwatch.row()} |", flush=True)
     with closing(StudyJobs(folder, "UTC")) as jobs:
-        job = await asyncio.to_thread(jobs.submit, StudyRequest(study_toml=LONG_STUDY, loads="example"))
-        while (job := jobs.get(job.id)).stage != "Genetic algorithm":
-            if job.finished:
-                raise SystemExit(job.message)
-            await asyncio.sleep(0.1)
-        await bench.print_phase("A submitted study", daemon)
+        request = StudyRequest(study_toml=LONG_STUDY, loads="example")
+        job, row = await asyncio.gather(asyncio.to_thread(jobs.submit, request), stopwatch.row())
+        job = jobs.get(job.id)
+        print(f"| A study from its submission on (then {job.state}: {job.stage or job.message}) | {row} |", flush=True)
     (folder / "study.toml").write_text(LONG_STUDY)
     command = [sys.executable, "-m", "controller", "design", folder / "study.toml", "--workers", "1"]
-    study = await asyncio.create_subprocess_exec(*command, stderr=subprocess.PIPE)
+    study = await asyncio.create_subprocess_exec(*command, stderr=subprocess.DEVNULL)
     try:
-        await study.stderr.readline()
-        await bench.print_phase("The same study at normal priority", daemon)
+        print(f"| The same study at normal priority | {await stopwatch.row()} |")
     finally:
         study.kill()
         await study.wait()
@@ -96,35 +89,16 @@ async def print_phases(bench: Bench, daemon: Daemon, folder: Path) -> None:
 
 async def main(folder: Path) -> None:
     scenario = load_scenario(example_folder("factory") / "plant.toml", start_text="2026-08-04T09:00", hours=24)
-    live, bench = LivePlant(scenario, SPEED, scenario.plant.control.watchdog_seconds), Bench()
-    end = ModbusEnd(scenario.plant, live.simulator, live.clock)
-    async with started(end):
-        plant = sealed_off(scenario.plant, end.settings)
-        link = open_link(plant, live.clock)
-        bench.time_beats(link)
-        daemon = Daemon(
-            plant,
-            folder,
-            clock=live.clock,
-            link=link,
-            mode=Mode.AUTOMATIC,
-            history=scenario.history,
-            known=scenario.announced(),
-            opening=State(),
-            time_limit_s=TIME_LIMIT_S,
-            on_cycle=bench.cycles.put_nowait,
-        )
-        controlling = asyncio.create_task(daemon.run())
-        running = asyncio.create_task(live.run(end.faults, lambda minute: None, lambda when, event: None))
-        try:
-            await daemon.first_plan.wait()
-            live.clock.start()
-            await asyncio.sleep(5)
-            await print_phases(bench, daemon, folder)
-        finally:
-            running.cancel()
-            daemon.stop()
-            await controlling
+    control = scenario.plant.control.model_copy(update={"time_limit_seconds": TIME_LIMIT_S})
+    scenario = replace(scenario, plant=scenario.plant.model_copy(update={"control": control}))
+    cycles, stop = asyncio.Queue(), asyncio.Event()
+    async with closed_loop(scenario, DemoSettings(SPEED), cycles.put_nowait) as loop, asyncio.TaskGroup() as tasks:
+        stopwatch = Stopwatch(loop, cycles)
+        tasks.create_task(loop.run(stop))
+        await loop.daemon.first_plan.wait()
+        await asyncio.sleep(SETTLING_S)
+        await print_table(stopwatch, folder)
+        stop.set()
 
 
 if __name__ == "__main__":

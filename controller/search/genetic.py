@@ -36,13 +36,6 @@ def copy_genes(target: Floats, source: Floats) -> None:
 
 
 @kernel
-def blend_gene(mother: float, father: float, reach: float, low: float, high: float, rng: Generator) -> float:
-    """BLX-alpha: a value between the parents', or up to `reach` times their distance beyond either, within bounds."""
-    value = mother + draw_between(-reach, 1.0 + reach, rng) * (father - mother)
-    return min(max(value, low), high)
-
-
-@kernel
 def redraw_genes(genes: Floats, rate: float, rng: Generator) -> None:
     """Uniform mutation: each gene is drawn afresh from 0 to 1 with probability `rate`.
 
