@@ -17,6 +17,7 @@ EXAMPLE = load_study(example_folder("catalogue") / "study.toml")
 DAY = study_loads(EXAMPLE)
 BRIEF = {"trials": 2, "islands": 4, "generations": 100, "refined_trials": 1}
 ENGINE = EXAMPLE.generators["engine_110"].model_dump()
+ONE_ENGINE = {"generators": {"engine": ENGINE}, "heat_driven": EXAMPLE.heat_driven}
 
 
 def solve(loads=DAY, seed=0, **tables):
@@ -61,7 +62,7 @@ def test_the_answer_lies_between_the_bound_and_every_trial(mode):
 
 
 def test_the_papers_mode_owns_up_to_buying_waste_heat():
-    result = solve(steady(110, 0, 400, 0), mode="paper", generators={"engine": ENGINE}, heat_driven=EXAMPLE.heat_driven)
+    result = solve(steady(110, 0, 400, 0), mode="paper", **ONE_ENGINE)
     assert any("buys exhaust" in note for note in result.notes)
 
 
@@ -98,7 +99,7 @@ def test_bills_follow_the_prices_through_the_weights():
     [
         (steady(300, 0, 0, 200), {"weights": {"electricity": 1.0}}, "burns more primary energy"),
         (steady(0, 500, 0, 0), {}, "no electric load"),
-        (steady(1, 0, 0, 1), {"generators": {"engine": ENGINE}, "bound": {"nodes": 1}}, "too small"),
+        (steady(1, 0, 0, 1), ONE_ENGINE | {"bound": {"nodes": 1}}, "too small"),
         (steady(0, 0, 0, 0), {}, "Every load is zero"),
     ],
 )

@@ -59,11 +59,11 @@ def gene_shape(problem: Problem) -> tuple[int, int]:
 
 def machine_gene(option: ArrayLike, options: int) -> Floats:
     """The gene of a site's `option`-th machine. The lowest stretch of the gene is the empty site."""
-    return (np.asarray(option) + 1.5) / (options + 1)
+    return np.asarray(np.add(option, 1.5) / (options + 1))
 
 
 def hour_gene(hour: ArrayLike) -> Floats:
-    return (np.asarray(hour) + 0.5) / HOURS
+    return np.asarray(np.add(hour, 0.5) / HOURS)
 
 
 def blank_operation(problem: Problem) -> Operation:
@@ -110,7 +110,7 @@ class Design:
 def read_design(settings: CatalogueStudy, problem: Problem, genes: Floats) -> Design:
     operation = blank_operation(problem)
     energy_kw = operate(problem, genes, operation)
-    running = np.flatnonzero((operation.load > 1e-9).any(axis=1))
+    running = np.flatnonzero((operation.load > 1e-9).any(axis=1)).tolist()
     machines = [machine_of(genes[site, 0], problem.first_option[site], problem.options[site]) for site in running]
     names = machine_names(settings)
     installed: list[Installed] = []

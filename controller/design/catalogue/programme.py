@@ -48,7 +48,7 @@ class Programme:
         matrix = sparse.csr_array((factors, (rows, columns)), shape=(self._row_count, self._column_count))
         most, costs, whole = np.hstack(self._columns)
         everything, limits = np.arange(self._column_count), np.concatenate(self._limits)
-        solver = highspy.Highs()  # type: ignore[no-untyped-call]
+        solver = highspy.Highs()
         for option, value in {"output_flag": False, "time_limit": time_limit_s, "mip_max_nodes": nodes}.items():
             solver.setOptionValue(option, value)
         solver.addVars(len(most), np.zeros_like(most), most)

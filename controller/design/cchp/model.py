@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from controller.base.arrays import Floats
-from controller.design.cchp.settings import LOADS, CchpStudy, Finance, Footprint, SizedByPeak
-from controller.design.cchp.year import Demand, Designs, Hours, Machines, Totals, simulate
+from controller.design.cchp.settings import LOADS, Boiler, CchpStudy, Finance, Footprint, Generator, SizedByPeak
+from controller.design.cchp.year import Demand, Designs, Hours, Machines, Quadratic, Totals, simulate
 
 MEASURES = ("cost", "co2_kg", "primary_energy_kwh")
 PEAK_SIZED = ("boiler", "electric_chiller", "absorption_chiller")
@@ -111,8 +111,8 @@ def _machines(settings: CchpStudy) -> Machines:
     # Below the least on-off load heat need not rise with load, and there the table only has to say "too low".
     heat = np.minimum.accumulate(generator.heat_per_rated_kw()[::-1])[::-1]
     return Machines(
-        generator_efficiency=tuple(generator.efficiency_curve().coef),
-        boiler_efficiency=tuple(settings.boiler.efficiency_curve().coef),
+        generator_efficiency=_efficiency(generator),
+        boiler_efficiency=_efficiency(settings.boiler),
         heat_recovery=generator.heat_recovery,
         electric_cop=settings.electric_chiller.cop,
         absorption_cop=settings.absorption_chiller.cop,
@@ -121,6 +121,11 @@ def _machines(settings: CchpStudy) -> Machines:
         full_heat=float(heat[-1]),
         load_for_heat=np.interp(np.linspace(0.0, heat[-1], _HEAT_STEPS + 1), heat, LOADS),
     )
+
+
+def _efficiency(machine: Generator | Boiler) -> Quadratic:
+    constant, linear, square = (machine.efficiency * term for term in machine.part_load)
+    return constant, linear, square
 
 
 def machine_capital(table: SizedByPeak, size_kw: Floats) -> Floats:

@@ -117,7 +117,9 @@ class SizedByPeak(Table):
     max_kw: Size | None = None
     """The largest size. A design that needs more is infeasible. Default: no limit."""
     cost_per_kw: Amount
+    """Capital per kW at a size of 1 MW."""
     cost_exponent: Exponent
+    """How the capital per kW goes with size."""
     cost_offset_per_kw: Amount = 0.0
     """Taken off the capital per kW."""
     maintenance_per_kwh: Amount = 0.003
