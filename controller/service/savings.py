@@ -4,7 +4,7 @@ from controller.planning.planner import rule_based_plan
 from controller.plant.plan import Plan
 from controller.plant.problem import Problem
 from controller.service.records import Record
-from controller.service.what_if import Bill, Effect
+from controller.service.what_if import Bill, Effect, listed
 
 
 class Saving(Record):
@@ -19,7 +19,7 @@ class Saving(Record):
     """The demand charge that the plan avoids on top."""
     rule_based_cost: float
     caveat: str | None
-    """Where the rules serve the site less well, and so look cheaper than they are."""
+    """Where the rules serve the site less well, so that the two costs are not like for like."""
 
 
 def estimate_saving(problem: Problem, plan: Plan) -> Saving:
@@ -33,5 +33,5 @@ def estimate_saving(problem: Problem, plan: Plan) -> Saving:
         percent=100 * saved / rule_based_cost if rule_based_cost > 0 else None,
         peak_money=ruled.peak - planned.peak,
         rule_based_cost=rule_based_cost,
-        caveat=f"The rules would also {' and '.join(harms)}." if harms else None,
+        caveat=f"The rules would also {listed(harms)}." if harms else None,
     )

@@ -13,7 +13,7 @@ from datetime import datetime
 from pydantic import AwareDatetime
 
 from controller.service.decision import Decision
-from controller.service.overrides import OverrideRequest, apply_overrides
+from controller.service.overrides import OverrideRequest
 from controller.service.records import Record
 from controller.service.savings import Saving, estimate_saving
 from controller.service.what_if import Preview, preview, shortfall_sentences, step_time
@@ -76,12 +76,10 @@ class WhatIfDesk:
         self._solving: asyncio.Task[None] | None = None
 
     async def preview(self, decision: Decision, overrides: Sequence[OverrideRequest]) -> Preview:
-        """`decision` against a plan for the same moment that has just these overrides."""
         kept = self._answers_for(decision).previews
         key = "".join(override.model_dump_json(exclude={"note"}) for override in overrides)
         if (answer := kept.pop(key, None)) is None:
-            changed = apply_overrides(decision.bare_problem or decision.problem, overrides)
-            answer = await self._worker.solve(preview, decision.problem, decision.plan, changed)
+            answer = await self._worker.solve(preview, decision, overrides)
         kept[key] = answer
         if len(kept) > MOST_PREVIEWS_KEPT:
             del kept[next(iter(kept))]
@@ -131,7 +129,16 @@ class WhatIfDesk:
             if answers.shortfalls is None:
                 await self._solve_overview(answers)
             else:
-                await self._solve_switch(answers, answers.wanted[0])
+                await self._solve_switch(answers, self._most_wanted(answers))
+
+    def _most_wanted(self, answers: _Answers) -> ComingSwitch:
+        """One without an answer, or else that with the oldest: on a fast clock, not all are reached in each cycle."""
+
+        def answered_s(switch: ComingSwitch) -> float:
+            known = self._reasons.get(_key(answers.decision, switch))
+            return known[1].timestamp() if known else 0.0
+
+        return min(answers.wanted, key=answered_s)
 
     async def _solve_overview(self, answers: _Answers) -> None:
         problem, plan = answers.decision.problem, answers.decision.plan

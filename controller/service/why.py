@@ -56,7 +56,7 @@ def explain(problem: Problem, plan: Plan, switch: ComingSwitch) -> Reason:
     effect = Effect(before=Bill.of(problem, plan), after=Bill.of(held, other))
     sentence = f"{keeping} would {effect.in_words(problem.plant.site.currency)}."
     if effect.extra_cost <= -NOTICEABLE_MONEY and not effect.harms():
-        sentence += " The present plan is not the very cheapest here."
+        sentence += " The plan is not the very cheapest here."
     return Reason(sentence, effect.extra_cost)
 
 

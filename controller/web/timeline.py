@@ -34,7 +34,7 @@ class UnitTrack(Record):
 
 
 class Source(Record):
-    kind: Literal["unit", "supply", "solar", "store", "unmet"]
+    kind: Literal["unit", "supply", "solar", "store", "unmet", "dumped"]
     name: str
     kw: Values
     """Into the bus; what it takes is negative. Before the plan's first step, from measurements."""
@@ -80,6 +80,9 @@ class Timeline(Record):
     """
 
     plan_time: AwareDatetime
+    cost: float
+    previous_cost: float | None
+    """That of the plan before, over its own horizon."""
     start: AwareDatetime
     step_minutes: int
     steps: int
@@ -97,6 +100,8 @@ def build_timeline(archive: Archive, decision: Decision, previous: Decision | No
     sources = grid.sources()
     return Timeline(
         plan_time=decision.time,
+        cost=decision.plan.cost,
+        previous_cost=previous.plan.cost if previous else None,
         start=grid.start,
         step_minutes=decision.problem.step_minutes,
         steps=grid.steps,
@@ -205,6 +210,7 @@ class _Grid:
             add(plant.stores[name].bus, "store", name, self._past_discharge_kw(name), store.discharge_kw)
         for name, balance in plan.buses.items():
             add(name, "unmet", name, None, balance.unmet_kw)
+            add(name, "dumped", name, None, np.negative(balance.dumped_kw))
         return sources
 
     def _past_discharge_kw(self, name: str) -> Floats:

@@ -1,7 +1,7 @@
 // The plant diagram as SVG. It is built once for a plant, and then only its figures and states change.
 
 import { setText, svg } from "../core/dom.js";
-import { UNKNOWN, kw, kwh, percent } from "../core/format.js";
+import { kw, kwh, percent } from "../core/format.js";
 import { live } from "../core/live.js";
 import { MARKS, unitState } from "../core/states.js";
 import { openUnitDialog } from "../widgets/unit_dialog.js";
@@ -9,6 +9,7 @@ import { BOX_WIDTH, CELL, layOut } from "./layout.js";
 
 const IDLE_KW = 0.5;
 const LONGEST_TITLE = 20;
+const ENDS = { supplies: "Supply", solar: "Solar", loads: "Site load" };
 
 const shortened = (text) => (text.length > LONGEST_TITLE ? `${text.slice(0, LONGEST_TITLE - 1)}…` : text);
 
@@ -29,7 +30,7 @@ function wire(box, { bus, busX, boxX, y }) {
     const [tip, direction] = flow > 0 ? [boxX + outward * 12, outward] : [boxX + outward, -outward];
     element.classList.toggle("flowing", flowing);
     arrow.setAttribute("d", flowing ? `M${tip} ${y}l${-10 * direction} -5v10z` : "M0 0");
-    setText(label, flow == null ? `? kW` : flowing ? kw(Math.abs(flow)) : "");
+    setText(label, flow == null ? "? kW" : flowing ? kw(Math.abs(flow)) : "");
   }
   return { element, update };
 }
@@ -51,11 +52,11 @@ function storeState(name) {
   return { text: low ? `${MARKS.warning} Low: ${kwh(level)}` : `${kwh(level)} · ${percent(share)}`, tone: low ? "warning" : "end", share };
 }
 
-function stateOf({ kind, names, names: [name] }, flows) {
+function stateOf({ kind, names, names: [name] }) {
   if (kind === "units") return names.length > 1 ? groupState(names) : unitState(name, live);
   if (kind === "stores") return storeState(name);
-  if (kind === "supplies") return { text: `Supply · peak ${kw(live.status.supplies[name]?.peak_kw)}`, tone: "end" };
-  return { text: flows[kind][name] == null ? UNKNOWN : kind === "solar" ? "Solar" : "Site load", tone: "end" };
+  const charged = kind === "supplies" && live.plant.supplies[name]?.peak_price > 0;
+  return { text: charged ? `Peak ${kw(live.status.supplies[name]?.peak_kw)}` : ENDS[kind], tone: "end" };
 }
 
 function titleOf({ names }) {
@@ -99,8 +100,8 @@ function equipment(box) {
     state,
     cells.map((one) => one.element),
   );
-  function update(flows) {
-    const { text, tone, share } = stateOf(box, flows);
+  function update() {
+    const { text, tone, share } = stateOf(box);
     setText(state, text);
     element.dataset.tone = tone;
     if (level) level.setAttribute("width", share * (BOX_WIDTH - 2));

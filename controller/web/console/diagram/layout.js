@@ -46,7 +46,7 @@ function boxesOf(plant, levels) {
     Object.entries(table).map(([name, { bus }]) => ({ kind, names: [name], buses: [bus], column: levels.get(bus) + offset }));
   const units = unitGroups(plant).map((names) => {
     const { input_kw: inputs, output_kw: outputs } = plant.units[names[0]];
-    const column = largest(inputs) ? levels.get(largest(inputs)) + 1 : (levels.get(largest(outputs)) ?? 0);
+    const column = Math.max((levels.get(largest(inputs)) ?? -1) + 1, levels.get(largest(outputs)) ?? 0);
     return { kind: "units", names, buses: Object.keys({ ...inputs, ...outputs }), column };
   });
   const loads = Object.entries(plant.buses).filter(([, bus]) => bus.load !== 0).map(([bus]) => [bus, { bus }]);

@@ -4,7 +4,7 @@
 import { h, refill, setText } from "../core/dom.js";
 import { bandOutline, stairs } from "./series.js";
 
-const AXIS_WIDTH_PX = 48;
+const AXIS_WIDTH_PX = 54;
 
 let plotly;
 
@@ -49,17 +49,17 @@ function stacked(traces) {
 }
 
 function layout(chart, [from, to], plot) {
-  const yaxis = { range: chart.range, rangemode: "tozero", nticks: 4, separatethousands: true, exponentformat: "none" };
+  const yaxis = { range: chart.range, tickvals: chart.ticks, tickformat: chart.ticks && ",.4~r", rangemode: "tozero", nticks: chart.tall ? 4 : 3, separatethousands: true, exponentformat: "none" };
   return {
     width: plot.clientWidth,
     height: plot.clientHeight,
-    margin: { l: AXIS_WIDTH_PX, r: 0, t: 5, b: 6 },
+    margin: { l: AXIS_WIDTH_PX, r: 0, t: 7, b: 7 },
     showlegend: false,
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     font: { color: paint("quiet"), size: 11, family: paint("font") },
     xaxis: { range: [from, to], visible: false },
-    yaxis: { ...yaxis, gridcolor: paint("grid"), zerolinecolor: paint("rule") },
+    yaxis: { ...yaxis, ticklabelstandoff: 4, gridcolor: paint("grid"), zerolinecolor: paint("rule") },
   };
 }
 
@@ -87,14 +87,17 @@ export function chartRow() {
 
   function show(newChart, newRange) {
     [chart, range, stale] = [newChart, newRange, true];
+    legend.style.minHeight = "";
     element.classList.toggle("tall", Boolean(chart.tall));
     setText(title, chart.title);
     setText(note, chart.note);
     draw();
   }
 
-  function readOut(step) {
-    const reading = ({ values, high, style }) => {
+  /** With `status`, measured series read out their present value. */
+  function readOut(step, status) {
+    const reading = ({ values, high, style, now }) => {
+      if (status && now) return chart.format(now(status));
       if (values[step] == null) return "";
       const value = style === "below" ? -values[step] : values[step];
       return high ? `${chart.format(value).split("\u00a0")[0]}–${chart.format(high[step])}` : chart.format(value);
@@ -103,6 +106,8 @@ export function chartRow() {
     const entry = ([label, style, colour, value]) =>
       h("span", h("i.swatch", { class: style, style: `--swatch:var(--${colour})` }), label, " ", h("b", value));
     refill(legend, entries, () => entries.map(entry));
+    // A legend that has once wrapped keeps its height, or the charts would jump under the pointer.
+    if (onScreen) legend.style.minHeight = `${legend.offsetHeight}px`;
   }
 
   function remove() {

@@ -1,7 +1,8 @@
-// What each chart under the unit timeline shows. A series is { label, values, style, colour }.
+// What each chart under the unit timeline shows. A series is { label, values, style, colour },
+// and a measured one has `now`, which picks its present reading from the status.
 
 import { day, kw, kwh, price, when } from "../core/format.js";
-import { negative, positive, sumOf, total, varies } from "./series.js";
+import { extremes, negative, positive, sumOf, total, varies } from "./series.js";
 
 const MOST_NAMED_SOURCES = 5;
 const NOTICEABLE_KW = 0.5;
@@ -39,7 +40,8 @@ function busChart(name, track, plant) {
   const nameOr = (sources, plural) => (sources.length === 1 ? sources[0].name : plural);
   const [supplies, stores, units] = [ofKind("supply"), ofKind("store"), ofKind("unit")];
   const makers = units.filter((unit) => plant.units[unit.name]?.output_kw[name] > 0);
-  const hasLoad = plant.buses[name].load !== 0;
+  const column = plant.buses[name].load;
+  const hasLoad = column !== 0;
   const flows = [
     ...unitSeries(makers.map((unit) => ({ label: unit.name, values: positive(unit.kw) })), "above"),
     merged(ofKind("solar"), positive, "solar", "above", "solar"),
@@ -49,39 +51,40 @@ function busChart(name, track, plant) {
     merged(units, negative, "used by units", "below", "used"),
     merged(stores, negative, `into ${nameOr(stores, "stores")}`, "below", "store"),
     merged(supplies, negative, "sold", "below", "bought"),
+    merged(ofKind("dumped"), negative, ...(plant.buses[name].dump ? ["vented", "below", "unit-4"] : ["▲ SURPLUS", "below", "warning"])),
   ].filter((series) => series && noticeable(series));
   const load = [
     track.method && { label: "p10–p90", values: track.p10_kw, high: track.p90_kw, style: "band", colour: "band" },
     { label: track.method ? "forecast" : "load", values: track.forecast_kw, style: "dashed", colour: "ink" },
-    track.method && { label: "load", values: track.actual_kw, style: "line", colour: "ink" },
+    track.method && { label: "load", values: track.actual_kw, style: "line", colour: "ink", now: (status) => status.series[column] },
   ];
   // On a fuel bus, what the units use only mirrors what is bought.
   const fuel = !hasLoad && !makers.length && !stores.length;
   const series = fuel ? flows.filter(({ style }) => style === "above") : [...flows, ...(hasLoad ? load.filter(Boolean) : [])];
-  return { id: `bus ${name}`, title: name, note: fuel ? "Purchases, kW" : "Supply and load, kW", tall: !fuel, minor: fuel, format: kw, series };
+  return { id: `bus ${name}`, title: name, note: fuel ? "Purchases, kW" : "Balance, kW", tall: !fuel, minor: fuel, format: kw, series };
 }
 
 function storeChart(name, track, plant, firstStep) {
   const { capacity_kwh: capacity, reserve_kwh: reserve } = plant.stores[name];
   const series = [
-    { label: "planned", values: track.planned_kwh, style: "level", colour: "store", opening: [firstStep, track.opening_kwh] },
-    { label: "actual", values: track.actual_kwh, style: "level-line", colour: "ink" },
+    { label: "planned for the step's end", values: track.planned_kwh, style: "level", colour: "store", opening: [firstStep, track.opening_kwh] },
+    { label: "actual", values: track.actual_kwh, style: "level-line", colour: "ink", now: (status) => status.stores[name]?.level_kwh },
     reserve > 0 && { label: "reserve", values: track.planned_kwh.map(() => reserve), style: "dotted", colour: "ink" },
   ];
-  return { id: `store ${name}`, title: name, note: "Level, kWh", format: kwh, range: [0, capacity * 1.04], series: series.filter(Boolean) };
+  return { id: `store ${name}`, title: name, note: "Level, kWh", format: kwh, range: [0, capacity * 1.04], ticks: [0, capacity], series: series.filter(Boolean) };
 }
 
 function priceChart(name, track, planTime) {
   const series = [{ label: "buy", values: track.price, style: "line", colour: "ink" }];
   if (track.sell_price) series.push({ label: "sell", values: track.sell_price, style: "dotted", colour: "ink" });
   const note = track.estimated_from ? `Estimated from ${when(track.estimated_from, planTime)}` : "Per kWh";
-  return { id: `price ${name}`, title: `${name} price`, note, format: price, series };
+  return { id: `price ${name}`, title: `${name} price`, note, format: price, ticks: extremes(track.price), series };
 }
 
 function peakChart(name, track, periodStart) {
   const series = [
     { label: "planned", values: track.planned_kw, style: "above", colour: "bought" },
-    { label: "actual", values: track.actual_kw, style: "line", colour: "ink" },
+    { label: "actual", values: track.actual_kw, style: "line", colour: "ink", now: (status) => status.supplies[name]?.net_kw },
     { label: "peak so far", values: track.planned_kw.map(() => track.peak_kw), style: "dotted", colour: "ink" },
   ];
   const note = periodStart ? `Since ${day(periodStart).slice(4)}, kW` : "This billing period, kW";

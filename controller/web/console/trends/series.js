@@ -19,6 +19,9 @@ export const positive = (values) => values.map((value) => value && Math.max(valu
 
 export const negative = (values) => values.map((value) => value && Math.min(value, 0));
 
+/** The highest value, and the lowest or zero. */
+export const extremes = (values) => [Math.min(0, ...values), Math.max(0, ...values)];
+
 export const varies = (values) => new Set(values.filter((value) => value != null)).size > 1;
 
 /** Points that hold each value through its step. */

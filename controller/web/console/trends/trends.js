@@ -1,7 +1,7 @@
 // The unit timeline and every chart on one time axis, with one cursor and one zoom.
 
 import { fill, h, setText } from "../core/dom.js";
-import { clock, dayAndClock } from "../core/format.js";
+import { clock, day } from "../core/format.js";
 import { live } from "../core/live.js";
 import { chartRow } from "./chart_row.js";
 import { chartsOf } from "./charts.js";
@@ -10,6 +10,7 @@ import { unitRows } from "./unit_rows.js";
 
 const ZOOMS = [["All", null], ["12 h", { hours: 12 }], ["4 h", { hours: 4 }]];
 const SHORTEST_DRAG = 0.01;
+const CURSOR_LASTS_MS = 20_000;
 
 /** Tell `onMove` the pointer's share of `area`'s width, or null, and `onDrag` the two ends of a mouse's drag. */
 function followPointer(surface, area, onMove, onDrag) {
@@ -53,6 +54,7 @@ export function trends({ live: isLive, actions }) {
   let timeline, scale;
   let zoom = null;
   let pointed = null;
+  let pointedAt = 0;
 
   function setZoom(value) {
     zoom = value;
@@ -65,7 +67,7 @@ export function trends({ live: isLive, actions }) {
   const pan = (direction) => scale && zoom && zoomTo(direction / 3, 1 + direction / 3);
 
   function point(share, pressedAt) {
-    pointed = share;
+    [pointed, pointedAt] = [share, Date.now()];
     selection.hidden = pressedAt == null || share == null;
     if (!selection.hidden) selection.style.cssText = `left:${100 * Math.min(share, pressedAt)}%;width:${100 * Math.abs(share - pressedAt)}%`;
     update();
@@ -97,18 +99,26 @@ export function trends({ live: isLive, actions }) {
 
   function update() {
     if (!scale) return;
+    // A mouse left lying on the timeline must not keep the present readings from view.
+    if (isLive && Date.now() - pointedAt > CURSOR_LASTS_MS) pointed = null;
     const present = scale.positionOf(live.status.time);
     const resting = isLive ? Math.min(Math.max(Math.floor(present), 0), timeline.steps - 1) : timeline.first_step;
     const step = pointed == null ? resting : Math.floor(scale.positionAtShare(pointed));
     const presentPercent = scale.percentAt(present);
     now.hidden = nowLabel.hidden = presentPercent < 0 || presentPercent > 100;
     now.style.left = nowLabel.style.left = `${presentPercent}%`;
+    for (const label of axis.querySelectorAll("span")) {
+      const crowded = !nowLabel.hidden && Math.abs(label.offsetLeft - nowLabel.offsetLeft) < (label.offsetWidth + nowLabel.offsetWidth) / 2;
+      label.style.visibility = crowded ? "hidden" : "";
+    }
     grid.style.setProperty("--past", `${Math.min(Math.max(presentPercent, 0), 100)}%`);
     cursor.hidden = pointed == null;
     cursor.style.left = `${100 * pointed}%`;
-    setText(readingTime, `Values for ${dayAndClock(scale.timeAt(step))}–${clock(scale.timeAt(step + 1))}`);
-    units.update(isLive && pointed == null ? null : step);
-    for (const row of rows.values()) row.readOut(step);
+    const atPresent = isLive && pointed == null;
+    const stretch = `${clock(scale.timeAt(step))}–${clock(scale.timeAt(step + 1))}`;
+    setText(readingTime, atPresent ? `Live readings · plan for ${stretch}` : `Values for ${day(scale.timeAt(step))} ${stretch}`);
+    units.update(atPresent ? null : step);
+    for (const row of rows.values()) row.readOut(step, atPresent ? live.status : null);
   }
 
   function show(newTimeline) {

@@ -2,7 +2,7 @@
 
 import { get } from "../core/api.js";
 import { fill, h, panel, refill, table } from "../core/dom.js";
-import { dayAndClock, duration, ms } from "../core/format.js";
+import { dayAndClock, duration, ms, words } from "../core/format.js";
 import { live, loader } from "../core/live.js";
 import { byUrgency } from "../core/states.js";
 import { acknowledgeButton, severityTag } from "../widgets/alarm_list.js";
@@ -17,13 +17,13 @@ const columns = (severity) => [
   ["What happened", (alarm) => alarm.message],
   ["What the controller did", (alarm) => alarm.action],
 ];
-const ACTIVE = [...columns((alarm) => severityTag(alarm.severity)), ["Acknowledged", (alarm) => seenBy(alarm) || acknowledgeButton([alarm]), "tight"]];
-const LOG = [...columns((alarm) => alarm.severity), ["Lasted", lasted, "tight"], ["Acknowledged", (alarm) => seenBy(alarm) || "No", "tight"]];
+const STANDING = [...columns((alarm) => severityTag(alarm.severity)), ["Lasted", lasted, "tight"], ["Acknowledged", (alarm) => seenBy(alarm) || acknowledgeButton([alarm]), "tight"]];
+const LOG = [...columns((alarm) => words(alarm.severity)), ["Lasted", lasted, "tight"], ["Acknowledged", (alarm) => seenBy(alarm) || "No", "tight"]];
 
-function activeAlarms(alarms) {
+function standingAlarms(alarms) {
   const unseen = alarms.filter((alarm) => !alarm.acknowledged_at);
   return [
-    table(ACTIVE, byUrgency(alarms), "No alarm is active."),
+    table(STANDING, byUrgency(alarms), "No alarm is active, and none awaits acknowledgement."),
     unseen.length > 1 && h("div.buttons", acknowledgeButton(unseen, `Acknowledge all ${unseen.length}`)),
   ];
 }
@@ -37,9 +37,10 @@ export function alarmsView() {
   });
 
   function update() {
-    refill(active, live.status.alarms, () => activeAlarms(live.status.alarms));
-    load(JSON.stringify([live.epoch, live.status.alarms, span.query()]));
+    const standing = [...live.status.alarms, ...live.missed];
+    refill(active, standing, () => standingAlarms(standing));
+    load(JSON.stringify([live.epoch, standing, span.query()]));
   }
   const logPanel = panel("Alarm log", h("div.toolbar", span.element, span.exportButton("Export CSV", "alarms")), log);
-  return { element: h("div.page", panel("Active alarms", active), logPanel), update };
+  return { element: h("div.page", panel("Active or unacknowledged", active), logPanel), update };
 }

@@ -10,6 +10,9 @@ import { workButton } from "../widgets/dialog.js";
 import { MOST_ROWS, period, rowsOr } from "../widgets/period.js";
 import { cycleFacts, facts } from "../widgets/plan_facts.js";
 
+// Not the newest, since nothing has happened yet to compare that with.
+const FIRST_SHOWN = 8;
+
 function trouble(cycle) {
   if (cycle.fallback) return "planning failed";
   if (["failed", "unknown"].includes(cycle.outcome)) return "not confirmed";
@@ -36,8 +39,7 @@ export function historyView() {
   }
 
   function cycleList(cycles) {
-    // The oldest has the most that happened since to be compared with.
-    chosen ??= cycles.at(-1) ?? null;
+    chosen ??= cycles[FIRST_SHOWN] ?? cycles.at(-1) ?? null;
     return cycles.length ? cycles.map(item) : h("p.quiet", "No cycle ran in this period.");
   }
 

@@ -1,7 +1,7 @@
 // The view to leave on screen: past and plan on one time axis, and beside them what needs attention.
 
 import { get, send } from "../core/api.js";
-import { fill, h, panel, refill } from "../core/dom.js";
+import { fill, h, panel, refill, setText } from "../core/dom.js";
 import { day, money, when } from "../core/format.js";
 import { hasPlan, live, loader } from "../core/live.js";
 import { MARKS } from "../core/states.js";
@@ -39,6 +39,15 @@ function planFacts({ status, insights }) {
   ];
 }
 
+/** The first thing to know after a trip. Only a plan that has left the unit out can say it. */
+function cover({ status, plant }, timeline) {
+  const leftOut = (unit) => timeline.units[unit]?.barred.at(-1) === 1;
+  const planKnowsTrips = timeline && Object.entries(status.units).every(([unit, { available }]) => available || leftOut(unit));
+  if (!status.driving || !status.ready || !planKnowsTrips) return "";
+  if (status.last_cycle?.status === "shortfall") return "The plan falls short: see below.";
+  return `The plan still meets every load for the next ${plant.horizon_hours} hours.`;
+}
+
 function shortfallList(shortfalls) {
   const lines = shortfalls.map((text) => h("p.caution", `${MARKS.warning} ${text}`));
   const rest = lines.slice(SHORTFALLS_SHOWN);
@@ -64,7 +73,8 @@ export function overviewView() {
       h("button", { onclick: () => asOperator(openOverrideDialog) }, "Override…"),
     ],
   });
-  const alarms = noticePanel("Active alarms", (items) => alarmList(items, ALARMS_SHOWN));
+  const covered = h("p");
+  const alarms = noticePanel("Active alarms", (items) => [covered, alarmList(items, ALARMS_SHOWN)]);
   const shortfalls = noticePanel("Shortfalls ahead", shortfallList);
   const overrides = noticePanel("Overrides", overrideList);
   const [coming, changes, quality] = [0, 1, 2].map(() => h("div", h("p.quiet", "Waiting for the first plan.")));
@@ -75,8 +85,9 @@ export function overviewView() {
     panel("Coming starts and stops", coming),
     panel("This plan", quality),
   );
+  let timeline = null;
   const load = loader(async () => {
-    const timeline = await get("timeline");
+    timeline = await get("timeline");
     charts.show(timeline);
     fill(changes, changeList(timeline, live.plant, CHANGES_SHOWN));
   });
@@ -84,6 +95,7 @@ export function overviewView() {
   function update() {
     const { status, insights } = live;
     alarms.update(status.alarms);
+    setText(covered, cover(live, timeline));
     shortfalls.update(insights?.shortfalls ?? []);
     overrides.update(status.overrides);
     if (insights) refill(coming, insights, () => switchList(insights));

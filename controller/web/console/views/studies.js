@@ -50,7 +50,7 @@ export function studiesView() {
       jobs.length ? h("ul.items", jobs.map((job) => jobItem(job, progress))) : h("p", "None has been submitted."),
     );
   });
-  const form = studyForm(() => load(Date.now()));
+  const form = studyForm(() => load(Date.now()).then(() => list.scrollIntoView({ block: "nearest" })));
 
   function update() {
     form.update();

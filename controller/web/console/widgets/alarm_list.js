@@ -3,7 +3,7 @@
 import { send } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { when, words } from "../core/format.js";
-import { live, refresh } from "../core/live.js";
+import { live, refreshAlarms } from "../core/live.js";
 import { MARKS, byUrgency } from "../core/states.js";
 import { attempt, cancelButton, faultLine, openDialog, workButton } from "./dialog.js";
 import { asOperator } from "./sign_in.js";
@@ -28,9 +28,9 @@ export const severityTag = (severity) => h("span.tag", { class: severity }, `${M
 export function acknowledgeButton(alarms, label = "Acknowledge") {
   const acknowledge = async () => {
     for (const alarm of alarms) await send("POST", `alarms/${alarm.id}/acknowledge`);
-    await refresh();
+    await refreshAlarms();
   };
-  const effects = alarms.flatMap((alarm) => EFFECTS[alarm.kind]?.(alarm) ?? []);
+  const effects = alarms.filter((alarm) => !alarm.cleared_at).flatMap((alarm) => EFFECTS[alarm.kind]?.(alarm) ?? []);
   const act = () => (effects.length ? confirmFirst(effects, acknowledge) : attempt(button, null, acknowledge));
   const button = h("button", { onclick: () => asOperator(act) }, label);
   return button;

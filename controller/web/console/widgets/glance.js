@@ -16,7 +16,7 @@ function mode({ status }) {
 }
 
 function link({ status: { link, time } }) {
-  if (link.connected) return ["Healthy", `DCS in ${link.remote ? "remote" : "local"} · ${number(1000 * link.latency_seconds)} ms`];
+  if (link.connected) return ["Healthy", `DCS in ${link.remote ? "remote" : "local"} · ${number(1000 * link.latency_seconds)}\u00a0ms`];
   return ["Down", link.last_reading ? `Last reading at ${when(link.last_reading, time)}` : "No reading yet", "critical"];
 }
 
@@ -25,7 +25,7 @@ function plan({ status, plant }) {
   if (!hasPlan()) return ["None yet", next, "warning"];
   const age = `${duration(1000 * status.plan_age_seconds)} old`;
   if (status.last_cycle?.fallback) return [age, "Planning failed: following the last plan", "warning"];
-  if (status.last_cycle?.status === "shortfall") return ["Shortfall", `${age} · ${next}`, "warning"];
+  if (status.last_cycle?.status === "shortfall") return ["Shortfall", `${age} · ${next.toLowerCase()}`, "warning"];
   return [age, next, status.plan_age_seconds > 2 * 60 * plant.step_minutes ? "warning" : null];
 }
 
@@ -39,8 +39,9 @@ function nextSwitch({ status, insights, plant }) {
   return [`${first.on ? "Start" : "Stop"} ${first.unit}`, (wait > 0 ? `at ${clock(first.time)}, in ${duration(wait)}` : "now") + others];
 }
 
-function alarms({ status }) {
-  if (!status.alarms.length) return ["None", "active"];
+function alarms({ status, missed }) {
+  if (!status.alarms.length && missed.length) return ["None active", `${missed.length} came and went unseen`, "warning"];
+  if (!status.alarms.length) return ["None active", "Nothing to acknowledge"];
   const unseen = byUrgency(status.alarms).filter((alarm) => !alarm.acknowledged_at).length;
   const tone = status.alarms.some((alarm) => alarm.severity === "critical") ? "critical" : "warning";
   return [`${status.alarms.length} active`, unseen ? `${unseen} to acknowledge` : "All acknowledged", tone];

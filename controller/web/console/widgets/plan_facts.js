@@ -7,8 +7,8 @@ import { runsOf } from "../trends/series.js";
 export const facts = (rows) => h("dl", rows.filter(Boolean).map(([term, value]) => [h("dt", term), h("dd", value)]));
 
 function quality({ gap, cost, status }) {
-  if (gap == null) return status === "optimal" ? "Proven cheapest" : "Checked, with no proven bound";
-  return `At most ${money(gap)}${cost > 0 ? ` (${percent(gap / cost, 2)})` : ""} above the cheapest`;
+  if (gap == null) return status === "optimal" ? "None: proven best" : "Checked, with no proven bound";
+  return `At most ${money(gap)}${cost > 0 ? ` (${percent(gap / cost, 2)})` : ""} above the best`;
 }
 
 export function cycleFacts(cycle) {
@@ -29,12 +29,24 @@ export function changedRuns({ planned, previous }) {
 
 export function changeList(timeline, plant, most) {
   const at = (step) => when(ms(timeline.start) + step * timeline.step_minutes * MINUTE, timeline.plan_time);
+  function changesOf([unit, track]) {
+    const runs = changedRuns(track);
+    if (runs.length && track.barred.slice(timeline.first_step).every(Boolean)) return { unit, from: 0, text: "is out of the plan" };
+    return runs.map(({ on, from, to }) => ({ unit, from, text: `will now be ${on ? "on" : "off"} from ${at(from)} to ${at(to)}` }));
+  }
   const changes = Object.entries(timeline.units)
     .filter(([unit]) => !plant.units[unit]?.follows)
-    .flatMap(([unit, track]) => changedRuns(track).map((run) => ({ unit, ...run })))
+    .flatMap(changesOf)
     .sort((a, b) => a.from - b.from);
-  if (!changes.length) return h("p.quiet", "No start or stop has moved.");
-  const item = ({ unit, on, from, to }) => h("li", h("b", unit), ` is now ${on ? "on" : "off"} from ${at(from)} to ${at(to)}`);
   const rest = changes.length - most;
-  return [h("ul.terse", changes.slice(0, most).map(item)), rest > 0 && h("p.quiet", `${rest} more are marked on the timeline.`)];
+  if (timeline.previous_cost == null) return h("p.quiet", "This is the first plan.");
+  return [
+    h("ul", changes.slice(0, most).map(({ unit, text }) => h("li", h("b", unit), ` ${text}`))),
+    h(
+      "p.quiet",
+      !changes.length && "No start or stop has moved. ",
+      rest > 0 && `${rest} more on the timeline. `,
+      `Cost ${money(timeline.previous_cost)}\u00a0→\u00a0${money(timeline.cost)}`,
+    ),
+  ];
 }

@@ -29,8 +29,10 @@ function previewContent(preview) {
   const { before, after } = preview.effect;
   const unmet = (bill) => Object.values(bill.unmet_kwh).reduce((sum, part) => sum + part, 0);
   const short = Math.max(unmet(before), unmet(after)) >= 1;
+  const gap = live.status.last_cycle?.gap;
   return [
     h("p.summary", preview.summary),
+    preview.changes.length > 0 && Math.abs(preview.extra_cost) < gap && h("p", `That is within the plan's proven gap of ${money(gap)}, so it may be chance.`),
     h("p.quiet", `Cost ${money(before.money)} → ${money(after.money)}`, short && ` · Unmet load ${kwh(unmet(before))} → ${kwh(unmet(after))}`),
     preview.warnings.map((warning) => h("p.caution", `${MARKS.warning} ${warning}`)),
     preview.changes.length ? changeChart(preview) : h("p", "No start or stop would move."),

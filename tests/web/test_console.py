@@ -1,0 +1,180 @@
+"""The console in Chromium, on a daemon that drives the simulator."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.web.rig import MARKUP_UNIT, PATIENCE_S, wait_for
+
+OFFLINE_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+expect.set_options(timeout=PATIENCE_S * 1000)
+
+
+@pytest.fixture(scope="module")
+def browser(system_tool):
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=system_tool("chromium"), args=OFFLINE_FLAGS)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def errors():
+    """What the page complained of, and every request that left the daemon. A test must leave it empty."""
+    found = []
+    yield found
+    assert found == []
+
+
+@pytest.fixture
+def page(browser, rig, errors):
+    """A browser in another zone than the site's."""
+    page = browser.new_page(viewport={"width": 1920, "height": 1080}, timezone_id="America/Chicago")
+    page.set_default_timeout(PATIENCE_S * 1000)
+    page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    page.on("request", lambda request: rig.site.url in request.url or errors.append(request.url))
+    yield page
+    page.close()
+
+
+def sign_in(page, rig):
+    page.goto(f"{rig.site.url}/#token={rig.operator_token}")
+    expect(page.get_by_text("night shift").first).to_be_visible()
+
+
+def tile(page, name):
+    return page.locator(f"[data-tile={name}]")
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name).first
+
+
+def test_anyone_on_loopback_can_see_every_view_but_not_act(page, rig):
+    page.goto(rig.site.url)
+    expect(tile(page, "mode")).to_contain_text("Driving the plant")
+    expect(page.locator(".clock")).to_contain_text(re.compile(r"^1\d:\d\d:\d\dTue 4 Aug"))
+    expect(page.locator(".unit .name").last).to_have_text(MARKUP_UNIT)
+    expect(page.locator(".chart .plot .js-fill").first).to_be_attached()
+    expect(tile(page, "saving")).to_contain_text("$")
+    expect(page.get_by_text(re.compile(r"Keeping \S+ (off|on) from .* would")).first).to_be_visible()
+
+    button(page, "Override…").click()
+    page.get_by_label("Token").fill(rig.viewer_token)
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("wall screen")).to_be_visible()
+    button(page, "Override…").click()
+    expect(page.get_by_role("dialog")).to_contain_text("Your token is a viewer's")
+    page.keyboard.press("Escape")
+
+    for view, text in [
+        ("Plant", MARKUP_UNIT),
+        ("Alarms", "Alarm log"),
+        ("History", "Proven gap"),
+        ("Studies", "None has been submitted"),
+        ("Records", "in automatic mode"),
+    ]:
+        page.get_by_role("navigation").get_by_text(view).click()
+        expect(page.get_by_role("main")).to_contain_text(text)
+        assert page.locator("img").count() == 0
+    with page.expect_download() as download:
+        button(page, "Audit trail").click()
+    assert "in automatic mode" in download.value.path().read_text()
+
+
+def test_an_override_goes_from_preview_to_the_simulator(page, rig):
+    wait_for(lambda: rig.machines["turbine"].on)
+    sign_in(page, rig)
+    assert "token" not in page.url
+    button(page, "4 h").click()
+    page.locator("[data-unit=turbine] button").click()
+    page.get_by_role("dialog").get_by_text("Override…").click()
+    page.get_by_label("Order").select_option("Out of service")
+    page.get_by_label("Note").fill("<b>oil</b> leak")
+
+    # A new plan arrives while the form is half filled and the timeline is zoomed.
+    with page.expect_response(re.compile("/timeline")):
+        rig.api.post("replan")
+    expect(page.get_by_label("Note")).to_have_value("<b>oil</b> leak")
+    expect(page.locator(".axis")).to_contain_text(":15")
+
+    button(page, "Preview").click()
+    expect(page.locator(".effect .summary")).to_contain_text(re.compile(r"cost \$[\d,]+ more"))
+    assert rig.machines["turbine"].on
+    assert rig.status()["overrides"] == []
+
+    button(page, "Confirm").click()
+    wait_for(lambda: not rig.machines["turbine"].on)
+    expect(page.locator("[data-unit=turbine]")).to_contain_text("Out of service")
+    expect(page.get_by_role("region", name="Overrides")).to_contain_text("<b>oil</b> leak")
+
+    button(page, "End…").click()
+    page.get_by_role("dialog").get_by_role("button", name="End override").click()
+    expect(page.get_by_role("region", name="Overrides")).to_be_hidden()
+
+
+def test_a_trip_is_announced_and_acknowledged(page, rig):
+    sign_in(page, rig)
+    unit = wait_for(
+        lambda: next((name for name, machine in rig.machines.items() if machine.on and name != "boilers"), None)
+    )
+    rig.machines[unit].available = False
+    banner = page.locator(".banner.critical")
+    expect(banner).to_contain_text(unit)
+    expect(banner).to_contain_text("Planned again without the unit")
+    expect(page).to_have_title(re.compile(r"^◆ \(\d\)"))
+    expect(page.locator(".unit", has_text=unit)).to_contain_text("◆ Unavailable")
+
+    button(banner, "Acknowledge").click()
+    expect(banner).to_be_hidden()
+    expect(tile(page, "alarms")).to_contain_text("active")
+    assert (
+        next(alarm for alarm in rig.status()["alarms"] if alarm["subject"] == unit)["acknowledged_by"] == "night shift"
+    )
+
+
+def test_a_change_of_mode_shows_its_effect_first(page, rig):
+    sign_in(page, rig)
+    tile(page, "mode").click()
+    page.get_by_label("Advisory").check()
+    expect(page.locator(".effect")).to_contain_text("hands the plant back")
+    assert rig.status()["mode"] == "automatic"
+    button(page, "Change to advisory").click()
+    expect(tile(page, "mode")).to_contain_text("Plans, and sends nothing")
+    assert not rig.status()["driving"]
+
+
+def test_a_lost_daemon_is_announced_and_found_again(page, rig, errors):
+    sign_in(page, rig)
+    expect(page.locator(".chart .plot svg").first).to_be_attached()
+    rig.stop_serving()
+    try:
+        expect(page.get_by_role("alert")).to_contain_text("No connection to the controller")
+        expect(page).to_have_title(re.compile("^NO CONNECTION"))
+        button(page, "Override…").click()
+        expect(page.get_by_role("dialog")).to_contain_text("Nothing can be changed")
+    finally:
+        rig.serve()
+    expect(page.locator(".lost-banner")).to_be_hidden()
+    expect(tile(page, "mode")).to_contain_text("Driving the plant")
+    # Chromium itself logs each request that finds nobody listening.
+    errors[:] = [error for error in errors if not error.startswith("Failed to load resource: net::ERR_")]
+
+
+def test_site_time_holds_across_a_clock_change(page, rig):
+    page.goto(rig.site.url)
+    labels, before, after = page.evaluate(
+        """async () => {
+          const { setSite, fromInput } = await import("/console/core/format.js");
+          const { timeScale } = await import("/console/trends/scale.js");
+          setSite({ timezone: "Europe/Berlin", currency: "EUR" });
+          const night = { start: "2026-10-24T22:00:00Z", step_minutes: 60, steps: 5, first_step: 0 };
+          const labels = timeScale(night, null).ticks(400).map(({ label }) => label);
+          return [labels, fromInput("2026-10-25T01:30"), fromInput("2026-10-25T03:30")];
+        }"""
+    )
+    assert labels == ["Sun 25 Oct", "01:00", "02:00", "02:00", "03:00"]
+    assert (before, after) == ("2026-10-24T23:30:00.000Z", "2026-10-25T02:30:00.000Z")
