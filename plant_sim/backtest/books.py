@@ -8,19 +8,20 @@ import pandas as pd
 
 from controller.service.balance import discharge_between, series_value
 from plant_sim.backtest.result import Operation, Outcome
+from plant_sim.backtest.worth import stored_kwh_worth
 from plant_sim.physics.minute import Minute
 from plant_sim.simulator import Simulator
 
 
 class Books:
-    def __init__(self, simulator: Simulator) -> None:
-        self._simulator, self._plant = simulator, simulator.plant
+    def __init__(self, simulator: Simulator, loads: pd.DataFrame) -> None:
+        self._simulator, self._plant, self._loads = simulator, simulator.plant, loads
         self._totals = simulator.totals()
         self._levels_kwh: Mapping[str, float] = {name: store.end_kwh for name, store in self._plant.stores.items()}
         self._minutes = 0
         self._sums: dict[tuple[str, ...], float] = defaultdict(float)
         self._steps: dict[datetime, dict[tuple[str, ...], float]] = {}
-        self._bus_price_sums = dict.fromkeys(self._plant.buses, 0.0)
+        self._dearest_prices = simulator.bus_prices()
         self.months: dict[str, Outcome] = {}
 
     def record(self, minute: Minute) -> None:
@@ -50,7 +51,7 @@ class Books:
         self._sums.clear()
         self._minutes = 0
         for bus, price in self._simulator.bus_prices().items():
-            self._bus_price_sums[bus] += price
+            self._dearest_prices[bus] = max(self._dearest_prices[bus], price)
 
     def close_month(self, month: str, plans: int, *, is_last: bool) -> None:
         before, now = self._totals, self._simulator.totals()
@@ -78,8 +79,9 @@ class Books:
         return Operation(frame("flow"), frame("level"), frame("load"), frame("price"))
 
     def _cost_of_refilling(self) -> float:
-        """(opening level - last level) * the mean price of a kWh on the store's bus, which no strategy can move."""
+        plant, now = self._plant, self._simulator.now
         return sum(
-            (store.end_kwh - self._levels_kwh[name]) * max(self._bus_price_sums[store.bus] / len(self._steps), 0.0)
-            for name, store in self._plant.stores.items()
+            (store.end_kwh - self._levels_kwh[name])
+            * stored_kwh_worth(plant, name, self._loads, now, self._dearest_prices[store.bus])
+            for name, store in plant.stores.items()
         )

@@ -8,13 +8,13 @@ from itertools import groupby
 from math import ceil
 
 import pandas as pd
-from controller.planning.planner import warm_up
 
 from controller.forecast.forecaster import Forecaster
+from controller.planning.planner import PlanningError, warm_up
 from controller.plant.model import Plant
 from controller.plant.state import State
 from controller.service.core import Core
-from controller.service.deciding import Effort, PlanningError
+from controller.service.deciding import Effort
 from controller.service.steps import step_length, step_start
 from plant_sim.backtest.books import Books
 from plant_sim.backtest.foresight import ForecastTally, Foresight
@@ -56,7 +56,7 @@ def run_leg(leg: Leg, on_progress: Callable[[float], None]) -> LegResult:
     else:
         simulator = Simulator(plant, leg.loads, leg.start, seed=leg.effort.seed)
         pilot = _Pilot(leg, simulator)
-    books = Books(simulator)
+    books = Books(simulator, leg.loads)
     first = step_start(plant, leg.start)
     starts = [first + number * step for number in range(ceil((leg.end - first) / step))]
     for month, month_starts in groupby(starts, lambda start: f"{start.astimezone(plant.zone):%Y-%m}"):

@@ -23,7 +23,7 @@ METHOD = [
     " foresight is the same cycle, given the true loads. The two rules are an operator who keeps to the merit order and"
     " runs the generators after the electric or the thermal load, while that pays.",
     "Costs are money only. A demand charge is prorated to the part of its period that is covered, and each store's last"
-    " level is settled at the mean price of its carrier. The saving is against these rules in simulation, and not"
+    " level is settled at what it saves on the next day. The saving is against these rules in simulation, and not"
     " against the site's past bills.",
 ]
 

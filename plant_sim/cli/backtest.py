@@ -25,18 +25,16 @@ def command(
 ) -> None:
     """What the controller would have saved, against two operators' rules and perfect foresight."""
     from controller.base.files import check_outputs, write_atomically
-    from controller.plant.file import load_plant
-    from controller.plant.model import OUTDOOR_COLUMN
+    from controller.plant.file import load_plant, read_loads
     from controller.reports.study_terminal import progress_bar
     from controller.series.grid import parse_time
-    from controller.series.reader import read_table
     from plant_sim.backtest.run import run_backtest
     from plant_sim.backtest.summary import print_backtest
 
     plant = load_plant(plant_file)
     first, last = (parse_time(text, plant.site.timezone) for text in (start, end))
     check_outputs([report] if report else [], [plant_file, loads])
-    frame = read_table(loads, plant.site.timezone, wanted=list(dict.fromkeys([*plant.columns, OUTDOOR_COLUMN])))
+    frame = read_loads(loads, plant)
     with progress_bar() as progress:
         result = run_backtest(
             plant,

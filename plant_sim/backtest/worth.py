@@ -1,0 +1,43 @@
+"""What a kWh left in a store is worth: what it takes off the cost of the day that follows.
+
+    worth = (least cost from a lower level - least cost from a higher level) / (higher level - lower level)
+
+Pricing heat at the boiler would instead reward a strategy for ending with a tank full of heat that came almost free
+with the power. Nothing here depends on what a strategy did, so all four are settled at one price.
+"""
+
+from datetime import datetime
+
+import pandas as pd
+
+from controller.planning.planner import PlanningError, make_plan
+from controller.plant.model import Plant
+from controller.plant.problem import build_problem
+from controller.plant.state import State, StoreState
+from plant_sim.loads.replay import looped
+
+PROBE_SHARE = 0.2
+"""How far from `end_kwh` the two levels lie, as a share of the capacity."""
+
+
+def stored_kwh_worth(plant: Plant, store: str, loads: pd.DataFrame, time: datetime, dearest_price: float) -> float:
+    """At most `dearest_price`, so that the penalties of a plant that is short do not pass for money."""
+    hourly = plant.planning.model_copy(update={"step_minutes": 60, "horizon_hours": 24})
+    supplies = {name: supply.model_copy(update={"peak_price": 0.0}) for name, supply in plant.supplies.items()}
+    plant = plant.model_copy(update={"planning": hourly, "supplies": supplies})
+    next_day = looped(loads, time, 60, 24)
+
+    def least_cost(level_kwh: float) -> float:
+        problem = build_problem(plant, next_day, State(stores={store: StoreState(level_kwh=level_kwh)}), time)
+        plan = make_plan(problem, iterations=1)
+        # The bound moves smoothly with the level, where a plan's cost jumps with each start.
+        return plan.cost if plan.lower_bound is None else plan.lower_bound
+
+    end_kwh, capacity_kwh = plant.stores[store].end_kwh, plant.stores[store].capacity_kwh
+    low_kwh = max(end_kwh - PROBE_SHARE * capacity_kwh, 0.0)
+    high_kwh = min(end_kwh + PROBE_SHARE * capacity_kwh, capacity_kwh)
+    try:
+        worth = (least_cost(low_kwh) - least_cost(high_kwh)) / (high_kwh - low_kwh)
+    except PlanningError:
+        worth = dearest_price
+    return max(min(worth, dearest_price), 0.0)
