@@ -25,12 +25,16 @@ class Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, data: Any) -> Any:
+    def _refuse_slips(cls, data: Any) -> Any:
         if isinstance(data, dict):
             known = [field.alias or name for name, field in cls.model_fields.items()]
             unknown = [f"unknown key {key!r}: {did_you_mean(str(key), known)}" for key in data if key not in known]
             if unknown:
                 raise ValueError("; ".join(unknown[:MOST_ERRORS_SHOWN]))
+            for key, field in zip(known, cls.model_fields.values(), strict=True):
+                # pydantic would take true for 1.
+                if isinstance(data.get(key), bool) and field.annotation in (int, float, int | None, float | None):
+                    raise ValueError(f"{key}: give a number, not {str(data[key]).lower()}")
         return data
 
 

@@ -7,12 +7,13 @@ import numpy as np
 from controller.base.arrays import Floats
 from controller.planning.instance import Curves
 from controller.plant.black_box import unit_model
+from controller.plant.margins import SpareNeed
 from controller.plant.problem import Problem
 
 MODEL_SAMPLES = 7
 
 
-def tabulate_curves(problem: Problem, pinned_loads: Mapping[str, Floats]) -> Curves:
+def tabulate_curves(problem: Problem, pinned_loads: Mapping[str, Floats], needs: Mapping[str, SpareNeed]) -> Curves:
     plant, steps = problem.plant, problem.steps
     loads = [_load_points(problem, name, pinned_loads) for name in plant.units]
     count, rows = len(loads), sum(len(load) for load in loads)
@@ -25,22 +26,28 @@ def tabulate_curves(problem: Problem, pinned_loads: Mapping[str, Floats]) -> Cur
         bus=np.zeros((count, most_ports), np.int64),
         load=np.zeros((rows, most_points)),
         flow_kw=np.zeros((rows, most_points, most_ports)),
-        holds_spare=np.zeros((count, most_ports), bool),
-        full_kw=np.zeros((rows, most_ports)),
+        spare_kw=np.zeros((rows, most_points, most_ports)),
     )
     first_row = 0
     for number, ((name, unit), load) in enumerate(zip(plant.units.items(), loads, strict=True)):
         own_rows, ports = slice(first_row, first_row + len(load)), len(unit.buses)
         curves.row[number] = first_row + np.arange(steps) % len(load)
         curves.bus[number, :ports] = [list(plant.buses).index(bus) for bus in unit.buses]
-        curves.holds_spare[number, :ports] = [
-            bus in unit.output and not problem.state.unit(name).local for bus in unit.buses
-        ]
         curves.load[own_rows, : load.shape[1]] = load
-        curves.flow_kw[own_rows, : load.shape[1], :ports] = _flows_kw(problem, name, load)
-        curves.full_kw[own_rows, :ports] = _flows_kw(problem, name, np.full((len(load), 1), unit.load[-1]))[:, 0]
+        curves.flow_kw[own_rows, : load.shape[1], :ports] = flow_kw = _flows_kw(problem, name, load)
+        for port, bus in enumerate(unit.buses):
+            if needs[bus].kw.any() and bus in unit.output and not problem.state.unit(name).local:
+                # A following unit is spare whether it runs or not, so its capacity is taken off the need instead.
+                full_kw = full_output_kw(problem, name, bus)[: len(load), None] * (unit.follows != bus)
+                used_kw = flow_kw[:, :, port] * (not needs[bus].is_gross)
+                curves.spare_kw[own_rows, : load.shape[1], port] = full_kw - used_kw
         first_row += len(load)
     return curves
+
+
+def full_output_kw(problem: Problem, name: str, bus: str) -> Floats:
+    unit = problem.plant.units[name]
+    return _flows_kw(problem, name, np.full((problem.steps, 1), unit.load[-1]))[:, 0, unit.buses.index(bus)]
 
 
 def _load_points(problem: Problem, name: str, pinned_loads: Mapping[str, Floats]) -> Floats:

@@ -20,10 +20,8 @@ class Curves(NamedTuple):
     """[row, point]"""
     flow_kw: Floats
     """[row, point, port]: outputs are positive."""
-    holds_spare: Bools
-    """[unit, port]"""
-    full_kw: Floats
-    """[row, port]: the capacity that running adds to the bus's spare."""
+    spare_kw: Floats
+    """[row, point, port]: what running there adds to the bus's spare capacity."""
 
 
 class Units(NamedTuple):

@@ -16,6 +16,7 @@ from controller.planning.swarm.particles import Swarm, SwarmRule
 
 FIRST_MOVES_PER_DECISION = 30
 MOST_MOVES_PER_DECISION = 400
+NEAR_HOURS = 4
 SWARM_SIZE = 3
 DIVE_PATIENCE = 0.002
 """The share of the purchases that one batch of a dive may cost."""
@@ -47,6 +48,11 @@ class Lane:
     def anneal_start(self) -> None:
         """Briefly, from the last plan or the operator's rule. It needs no solver, so it starts at once."""
         self._anneal(self.search.starts[0], 0.05, None, share=0.4)
+
+    def anneal_near_future(self) -> None:
+        """The first hours of the best plan, where a changed forecast or state tells first."""
+        first_hours = min(int(NEAR_HOURS / self.search.instance.step_hours), self.search.instance.steps)
+        self._anneal(self._incumbent(), 0.1, self.annealer.everything._replace(step_count=first_hours))
 
     def anneal_relaxation(self) -> None:
         self._anneal(self._rounded_relaxation(), self._log_uniform(0.03, 0.15), None)

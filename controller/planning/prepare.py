@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from controller.base.arrays import Bools, Floats
-from controller.planning.curve_table import tabulate_curves
+from controller.planning.curve_table import full_output_kw, tabulate_curves
 from controller.planning.instance import Buses, Curves, Instance, Rules, Stores, Supplies, Units
 from controller.plant import margins
 from controller.plant.problem import Problem
@@ -18,8 +18,12 @@ NEVER = 10**6
 def prepare(problem: Problem, pinned_loads: Mapping[str, Floats] | None = None) -> Instance:
     """The problem's arrays. A unit in `pinned_loads` can run only at the load given for each step."""
     planning = problem.plant.planning
-    curves, stores = tabulate_curves(problem, pinned_loads or {}), _stores(problem)
-    buses = _buses(problem, curves)
+    needs = {name: margins.spare_need(problem, name) for name in problem.plant.buses}
+    curves, buses, stores = (
+        tabulate_curves(problem, pinned_loads or {}, needs),
+        _buses(problem, needs),
+        _stores(problem),
+    )
     return Instance(
         steps=problem.steps,
         step_hours=problem.step_hours,
@@ -125,21 +129,17 @@ def _rules(problem: Problem) -> Rules:
     )
 
 
-def _buses(problem: Problem, curves: Curves) -> Buses:
+def _buses(problem: Problem, needs: Mapping[str, margins.SpareNeed]) -> Buses:
     plant = problem.plant
-    needs = [margins.spare_need(problem, name) for name in plant.buses]
-    spare_kw = _table((np.where(need_kw > 0, need_kw, -np.inf) for need_kw, _ in needs), problem.steps)
-    for number, (name, unit) in enumerate(plant.units.items()):
-        if unit.follows and not problem.state.unit(name).local:
-            # A following unit is spare whether it runs or not, so its capacity moves from the curve to the need.
-            port, rows = unit.buses.index(unit.follows), curves.row[number]
-            spare_kw[curves.bus[number, port]] -= curves.full_kw[rows, port] * ~problem.barred(name)
-            curves.full_kw[rows, port] = 0
+    spare_kw = {name: np.where(need.kw > 0, need.kw, -np.inf) for name, need in needs.items()}
+    for name, unit in plant.units.items():
+        if unit.follows and needs[unit.follows].kw.any() and not problem.state.unit(name).local:
+            spare_kw[unit.follows] -= full_output_kw(problem, name, unit.follows) * ~problem.barred(name)
     return Buses(
         load_kw=_table((problem.load_kw(name) for name in plant.buses), problem.steps),
         dump_price=_column(0 if bus.dump else plant.planning.unmet_price for bus in plant.buses.values()),
-        spare_kw=spare_kw,
-        spare_price=_column(price for _, price in needs),
+        spare_kw=_table(spare_kw.values(), problem.steps),
+        spare_price=_column(need.price for need in needs.values()),
     )
 
 

@@ -24,7 +24,8 @@ class Shortfall:
     @property
     def sentence(self) -> str:
         when = f"from {self.start:%H:%M} to {self.end:%H:%M}"
-        return f"{self.bus} is {self.unmet_kwh:,.0f} kWh short {when}: {'; '.join(self.limits)}."
+        decimals = 0 if self.unmet_kwh >= 10 else 2
+        return f"{self.bus} is {self.unmet_kwh:,.{decimals}f} kWh short {when}: {'; '.join(self.limits)}."
 
 
 def explain_shortfalls(problem: Problem, plan: Plan) -> list[Shortfall]:
@@ -56,11 +57,15 @@ def _limits(problem: Problem, plan: Plan, bus: str, step: int) -> list[str]:
             at_limit = (
                 supply.max_buy_kw is not None and plan.supplies[name].buy_kw[step] >= supply.max_buy_kw - NOTICED_KW
             )
-            sources[name] = "at its purchase limit" if at_limit else "dearer than the unmet price"
+            sources[name] = "at its purchase limit" if at_limit else "dearer, with its demand charge, than unmet_price"
     by_limit: dict[str, list[str]] = {}
     for name, limit in sources.items():
         by_limit.setdefault(limit, []).append(name)
-    return [f"{', '.join(names)}: {limit}" for limit, names in by_limit.items()]
+    return [f"{_listed(names)}: {limit}" for limit, names in by_limit.items()]
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:3])} and {len(names) - 3} more"
 
 
 def _unit_limit(problem: Problem, plan: Plan, name: str, step: int) -> str:

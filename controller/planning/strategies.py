@@ -34,6 +34,11 @@ def auto(lane: Lane, number: int, lanes: int) -> None:
         lane.dispatch(search.starts[0], "the last plan")
     if number > 0 or (lanes == 1 and search.pool.near is not None):
         lane.anneal_start()
+    if lane.steady:
+        # Keeping the near future may by now leave load unmet, which the shortest search must still find out.
+        lane.keep_near_future(False)
+        lane.anneal_near_future()
+        lane.keep_near_future(not _is_change_worthwhile(lane))
     if number == 0:
         lane.relax()
     on_off_share = _on_off_share(lane)
@@ -95,6 +100,10 @@ def _on_off_share(lane: Lane) -> float:
     return float(undecided[points == 1].sum() / max(undecided.sum(), 1e-6))
 
 
+def _is_change_worthwhile(lane: Lane) -> bool:
+    return bool(lane.pool.elite) and lane.pool.ranked()[0] is not lane.pool.steady
+
+
 def _finished(lane: Lane) -> bool:
     if lane.pool.proven:
         lane.budget.stop()
@@ -108,7 +117,7 @@ def _share_time(lane: Lane, tactics: list[Tactic], until: float) -> None:
         usable = [t for t in tactics if lane.solver.alive or not t.needs_solver]
         tactic = min(usable, key=lambda t: (budget.seconds_left < t.needs_s, t.spent / t.weight))
         # Near the end, a changed near future must show that its gain cannot be had without the change.
-        changed = bool(pool.elite) and pool.ranked()[0] is not pool.steady
+        changed = _is_change_worthwhile(lane)
         lane.keep_near_future(lane.rng.random() < (0.85 if changed and budget.progress > 0.7 else 0.5))
         before, began = pool.cutoff(steady=lane.steady), time.monotonic()
         tactic.run()

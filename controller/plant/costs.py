@@ -54,8 +54,8 @@ def _shortfall_costs(problem: Problem, plan: Plan, flows_kw: UnitFlows) -> dict[
     for name, bus in problem.plant.buses.items():
         costs["unmet"] += planning.unmet_price * hours * sum(plan.buses[name].unmet_kw)
         costs["dumped"] += 0 if bus.dump else planning.unmet_price * hours * sum(plan.buses[name].dumped_kw)
-        _, spare_price = margins.spare_need(problem, name)
-        costs["spare"] += spare_price * hours * float(missing_spare_kw(problem, plan, flows_kw, name).sum())
+        need = margins.spare_need(problem, name)
+        costs["spare"] += need.price * hours * float(_missing_spare_kw(problem, plan, flows_kw, name, need).sum())
     for name, store in problem.plant.stores.items():
         level_kwh = np.array(plan.stores[name].level_kwh)
         under_kwh = np.maximum(margins.reserve_kwh(problem, name) - level_kwh, 0).sum()
@@ -63,14 +63,13 @@ def _shortfall_costs(problem: Problem, plan: Plan, flows_kw: UnitFlows) -> dict[
     return costs
 
 
-def missing_spare_kw(problem: Problem, plan: Plan, flows_kw: UnitFlows, bus: str) -> Floats:
-    missing_kw, _ = margins.spare_need(problem, bus)
+def _missing_spare_kw(problem: Problem, plan: Plan, flows_kw: UnitFlows, bus: str, need: margins.SpareNeed) -> Floats:
+    missing_kw = need.kw
     if not missing_kw.any():
         return missing_kw
-    needed = missing_kw > 0
     for name, unit in problem.plant.units.items():
         if bus in unit.output and not problem.state.unit(name).local:
             ready = ~problem.barred(name) if unit.follows == bus else np.array(plan.units[name].on)
             full_kw = unit_flows_kw(problem, name, ready, np.full(problem.steps, unit.load[-1]))[bus]
-            missing_kw = missing_kw - (full_kw - flows_kw[name][bus])
-    return np.maximum(missing_kw, 0) * needed
+            missing_kw = missing_kw - (full_kw if need.is_gross else full_kw - flows_kw[name][bus])
+    return np.maximum(missing_kw, 0) * (need.kw > 0)

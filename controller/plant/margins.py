@@ -4,6 +4,8 @@ Without a forecast band these are the plant file's own figures. With one, each b
 by whatever would have to cover the miss.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from controller.base.arrays import Floats
@@ -12,6 +14,8 @@ from controller.plant.problem import Problem
 LARGEST_STORE_MARGIN = 0.3
 """As a share of the room above the reserve, so that a wide band cannot take a store out of use."""
 CHANCE_OF_HIGH_LOAD = 0.1
+PEAK_OF_MISS = 2.0
+"""The band is of a step's mean, and is passed one time in ten. A rate has to cover the worst minutes too."""
 
 
 def upside_kw(problem: Problem, bus: str) -> Floats:
@@ -39,14 +43,27 @@ def reserve_kwh(problem: Problem, name: str) -> Floats:
     return store.reserve_kwh + np.minimum(spell_kwh * store.capacity_kwh / on_bus_kwh, most_kwh)
 
 
-def spare_need(problem: Problem, bus: str) -> tuple[Floats, float]:
-    """The spare kW wanted in each step, and the penalty per kW and hour that is missing."""
-    plant = problem.plant
-    exposed = not _has_backup(problem, bus) and not any(store.bus == bus for store in plant.stores.values())
+class SpareNeed(NamedTuple):
+    kw: Floats
+    price: float
+    """The penalty per kW and hour that is missing."""
+    is_gross: bool = False
+    """Whether the running units' whole capacity counts, rather than what they leave unused."""
+
+
+def spare_need(problem: Problem, bus: str) -> SpareNeed:
+    plant, miss_kw = problem.plant, upside_kw(problem, bus)
     if spare := plant.buses[bus].spare:
-        asked_kw = problem.values(spare.kw) + spare.share_of_load * problem.load_kw(bus)
-        return asked_kw + upside_kw(problem, bus), spare.price
-    return upside_kw(problem, bus) * exposed, CHANCE_OF_HIGH_LOAD * plant.planning.unmet_price
+        return SpareNeed(problem.values(spare.kw) + spare.share_of_load * problem.load_kw(bus) + miss_kw, spare.price)
+    price = CHANCE_OF_HIGH_LOAD * plant.planning.unmet_price
+    if _has_backup(problem, bus) or not miss_kw.any():
+        return SpareNeed(np.zeros(problem.steps), price)
+    rates_kw = [store.max_discharge_kw for store in plant.stores.values() if store.bus == bus]
+    if not rates_kw:
+        return SpareNeed(miss_kw, price)
+    # A store at its discharge limit covers no miss, however full it is.
+    from_stores_kw = sum(np.inf if rate_kw is None else rate_kw for rate_kw in rates_kw)
+    return SpareNeed(np.maximum(problem.load_kw(bus) + PEAK_OF_MISS * miss_kw - from_stores_kw, 0), price, True)
 
 
 def peak_margin_kw(problem: Problem, supply: str) -> Floats:

@@ -1,8 +1,10 @@
 import os
 import signal
 import threading
+from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
 from controller.base.errors import InputError
@@ -160,3 +162,11 @@ def test_every_reference_case_gets_a_verified_plan_above_its_proven_bound(shared
         assert verify(problem, plan).ok
         assert plan.cost >= float(lower_bound) - 0.01
         assert plan.lower_bound is None or plan.lower_bound <= float(best_cost) + 0.01
+
+
+def test_the_shortest_search_does_not_keep_a_near_future_that_now_leaves_load_unmet():
+    problem = example("hospital")
+    last = solve(problem, iterations=1)
+    hotter = problem.series["cooling_kw"] + 900 * (np.arange(problem.steps) < 4)
+    plan = solve(replace(problem, series={**problem.series, "cooling_kw": hotter}), iterations=1, previous=last)
+    assert plan.status != "shortfall"

@@ -235,3 +235,14 @@ def test_the_forecast_band_raises_the_reserve_of_a_store_with_no_backup(plan_for
     tables = {"grid": False, "units": {"e": engine()}, "stores": {"tank": TANK | {"reserve_kwh": 10}}}
     plan = plan_for({"load_kw": [50]}, high={"load_kw": [70]}, **tables)
     assert plan.stores["tank"].level_kwh == pytest.approx([30])  # 10
+
+
+def test_the_forecast_band_keeps_a_unit_running_beside_a_store_at_its_discharge_limit(plan_for):
+    stores = {"tank": {"bus": "power", "capacity_kwh": 900, "max_discharge_kw": 100}}
+    tables = {
+        "grid": False,
+        "units": {"e": engine()},
+        "stores": stores,
+        "state": {"stores": {"tank": {"level_kwh": 800}}},
+    }
+    assert on(plan_for({"load_kw": [40, 100]}, high={"load_kw": [60, 120]}, **tables), "e") == "01"  # 00

@@ -57,14 +57,12 @@ def _add_curve(
         link = builder.rows(instance.steps, upper=0)
         builder.add(link[:, None], weight, 1)
         builder.add(link, on, -1)
-    for port in range(curves.ports[unit]):
-        bus, flow_kw = int(curves.bus[unit, port]), curves.flow_kw[rows, :points, port]
-        above_first_kw = flow_kw[:, 1:] - flow_kw[:, :1]
-        builder.add(balance[bus], on, flow_kw[:, 0])
-        builder.add(balance[bus][:, None], weight, above_first_kw)
-        if bus in spare and curves.holds_spare[unit, port]:
-            builder.add(spare[bus], on, curves.full_kw[rows, port] - flow_kw[:, 0])
-            builder.add(spare[bus][:, None], weight, -above_first_kw)
+    for port, bus in enumerate(curves.bus[unit, : curves.ports[unit]].tolist()):
+        for bus_rows, table in [(balance[bus], curves.flow_kw), (spare.get(bus), curves.spare_kw)]:
+            if bus_rows is not None:
+                at_points_kw = table[rows, :points, port]
+                builder.add(bus_rows, on, at_points_kw[:, 0])
+                builder.add(bus_rows[:, None], weight, at_points_kw[:, 1:] - at_points_kw[:, :1])
     return weight, link
 
 

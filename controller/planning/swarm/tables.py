@@ -149,8 +149,7 @@ def _curves(instance: Instance, fuels: dict[int, int], spare_buses: list[int]) -
                 curve[rows, :, COST] -= flow_kw * instance.supplies.price[fuels[bus], 0] * instance.step_hours
             else:
                 ports.append((bus, flow_kw))
-            if bus in spare_buses and curves.holds_spare[number, port]:
-                headroom_kw = curves.full_kw[rows, port, None] - flow_kw
+            if (headroom_kw := curves.spare_kw[rows, :, port]).any():
                 spare_ports.append((len(instance.buses.load_kw) + spare_buses.index(bus), headroom_kw))
         for port, (bus, flow_kw) in enumerate(ports + spare_ports):
             port_bus[number, port], curve[rows, :, FIRST_PORT + port] = bus, flow_kw
