@@ -1,7 +1,6 @@
 """`cogen replay`."""
 
 import json
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -20,7 +19,7 @@ CYCLES_LISTED = 30
 
 
 def command(
-    data: Annotated[Path, typer.Argument(metavar="DATA_DIR", help="The data folder, or the plant file beside it.")],
+    data: Annotated[Path, typer.Argument(metavar="DATA_DIR", help="The data folder, its plant file, or a backup.")],
     cycle: Annotated[int | None, typer.Argument(help="The cycle's number; by default the last.")] = None,
     at: Annotated[str | None, typer.Option(help="Take the cycle that was in force at this time.")] = None,
     listing: Annotated[bool, typer.Option("--list", help="List the cycles up to that one instead.")] = False,
@@ -39,8 +38,6 @@ def command(
 
     if cycle is not None and at is not None:
         raise InputError("give either a cycle's number or --at, not both.")
-    if time_limit is not None and not 0 < time_limit < math.inf:
-        raise InputError(f"--time-limit: give a number of seconds above 0, not {time_limit:g}.")
     archive = Archive(data_dir_of(data))
     timezone = stored_decision(archive, find_cycle(archive, None, None)).problem.plant.site.timezone
     found = find_cycle(archive, cycle, parse_time(at, timezone) if at else None)

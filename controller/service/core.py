@@ -16,6 +16,7 @@ from pydantic import TypeAdapter
 from controller.forecast.forecaster import Forecaster
 from controller.links.protocol import Reading, Setpoints, UnitReading
 from controller.planning.planner import PlanningError
+from controller.planning.shortfalls import explain_shortfalls
 from controller.plant.model import Plant
 from controller.plant.state import State, StoreState, SupplyState, UnitState
 from controller.service.alarms import Concern
@@ -87,8 +88,9 @@ class Core:
         self.finished_steps: deque[StepRecord] = deque(maxlen=100)
         self.blanked: deque[tuple[str, datetime, datetime]] = deque(maxlen=100)
         """Stretches of a column that turned out to be from a frozen meter."""
-        self._planned_plant = _with_margins(plant)
+        self._planned_plant = _as_planned(plant)
         self._last_planned: Decision | None = None
+        self._shortfalls: list[Concern] = []
         self._opening = opening
         self._announced_loads = self.history.frame
         self._screen = MeterScreen(plant)
@@ -145,7 +147,7 @@ class Core:
         if step := self._averager.add(now, self._sample(reading, obeyed)):
             self.finished_steps.append(self.ledger.close(step, reading.levels_kwh, self._starts, self.decision))
             self._starts.clear()
-            if step.start.hour == step.start.minute == 0:
+            if step.start.hour == 0 and step.start.minute < self.plant.planning.step_minutes:
                 self._screen.learn_scales(self.history.frame)
         return reasons + self._misses.observe(reading, self.decision, obeyed)
 
@@ -195,6 +197,7 @@ class Core:
 
     def adopt(self, decision: Decision) -> None:
         self.previous_decision, self.decision = self.decision, decision
+        self._shortfalls = _shortfalls(decision)
         if not decision.is_fallback:
             self._last_planned = decision
             self.ledger.accuracy.note(decision)
@@ -233,7 +236,7 @@ class Core:
         for point, fault in self.reading.faults.items() if self.reading else ():
             yield Concern("meter", f"{point} has no good value: {fault}.", point)
         if self.decision:
-            yield from _shortfalls(self.decision)
+            yield from self._shortfalls
 
     def blind_spots(self) -> list[str]:
         """Lost readings that cannot be estimated: that takes a plant under our control, and not for long."""
@@ -293,19 +296,20 @@ class Core:
         return values
 
 
-def _with_margins(plant: Plant) -> Plant:
+def _as_planned(plant: Plant) -> Plant:
+    """With a margin on each minimum time, and unmet load too dear to be a way round a demand charge."""
+    peak_prices = sum(supply.peak_price for supply in plant.supplies.values())
+    unmet_price = plant.planning.unmet_price + 2 * peak_prices * 60 / plant.planning.step_minutes
+    planning = plant.planning.model_copy(update={"unmet_price": unmet_price})
     units = {}
     for name, unit in plant.units.items():
         times = {"min_up_minutes": unit.min_up_minutes, "min_down_minutes": unit.min_down_minutes}
         units[name] = unit.model_copy(update={key: m + SWITCH_MARGIN_MINUTES for key, m in times.items() if m})
-    return plant.model_copy(update={"units": units})
+    return plant.model_copy(update={"units": units, "planning": planning})
 
 
-def _shortfalls(decision: Decision) -> Iterator[Concern]:
-    for name, bus in decision.plan.buses.items():
-        unmet_kwh = sum(bus.unmet_kw) * decision.problem.step_hours
-        if unmet_kwh >= SHORTFALL_WORTH_AN_ALARM_KWH:
-            first = decision.problem.local_times[next(step for step, kw in enumerate(bus.unmet_kw) if kw > 0)]
-            yield Concern(
-                "shortfall", f"The plan leaves {unmet_kwh:,.0f} kWh of {name} unmet, from {first:%H:%M}.", name
-            )
+def _shortfalls(decision: Decision) -> list[Concern]:
+    """For each bus, its first spell that matters."""
+    spells = explain_shortfalls(decision.problem, decision.plan)
+    first = {spell.bus: spell for spell in reversed(spells) if spell.unmet_kwh >= SHORTFALL_WORTH_AN_ALARM_KWH}
+    return [Concern("shortfall", f"In the plan, {spell.sentence}", bus) for bus, spell in first.items()]

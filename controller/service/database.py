@@ -42,7 +42,8 @@ def open_for_writing(data_dir: Path) -> sqlite3.Connection:
 
 @contextmanager
 def reading(data_dir: Path) -> Iterator[sqlite3.Connection]:
-    path = data_dir / DATABASE_NAME
+    """`data_dir` may also be a backup file."""
+    path = data_dir if data_dir.is_file() else data_dir / DATABASE_NAME
     if not path.is_file():
         raise InputError(f"{data_dir}: there is no {DATABASE_NAME} here. Give the data folder of `cogen run`.")
     try:

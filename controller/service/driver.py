@@ -5,7 +5,7 @@ import logging
 import math
 import time
 import uuid
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -20,6 +20,7 @@ from controller.service.deciding import Effort, Situation, decide, follow_last_p
 from controller.service.decision import Decision
 from controller.service.journal import Journal
 from controller.service.orders import Orders
+from controller.service.pace import Pace
 from controller.service.records import CommandRecord, CycleSummary, Mode, Outcome
 from controller.service.session import Session, first_heartbeats
 from controller.service.setpoints import OutdatedPlanError, guarded_setpoints
@@ -30,16 +31,13 @@ from controller.service.threads import Worker
 from controller.service.timekeeping import is_standing
 
 SCHEDULE, TAKE_OVER = "schedule", "take-over"
-PLANNING_SHARE_OF_STEP = 0.4
 HUNG_AFTER_EXTRA_S = 20
 """A planner that overruns three times its limit, and this much more, is given up on."""
 MOST_OUTDATED_IN_A_ROW = 3
-MOST_REPEATS_IN_A_STEP = 3
 WRITE_ATTEMPTS = 2
 LINK_RETURN_POLLS = 4
 COMMAND_LIFE_TIMEOUTS = 5
 SHORTEST_COMMAND_LIFE_REAL_S = 1.5
-FIRST_RETRY_S, LAST_RETRY_S = 10, 320
 
 logger = logging.getLogger(__name__)
 
@@ -83,13 +81,10 @@ class Driver:
         self._wake = asyncio.Event()
         self._reasons: list[str] = []
         self._planned_step: datetime | None = None
-        self._events_in_step: Counter[str] = Counter()
+        self._pace = Pace(core.plant, around.clock, around.time_limit_s)
         self._jumps = 0
         self._outdated = 0
-        self._failures = 0
-        self._retry_at_s = 0.0
         self._unsettled_until_s = -math.inf
-        self._overhead_s = 0.0
         self._planning_concern: Concern | None = None
         self._command_concern: Concern | None = None
         self._storage_concern: Concern | None = None
@@ -142,8 +137,8 @@ class Driver:
 
     def notice(self, event: str) -> None:
         """Plan again at once, unless a chattering signal has already caused that several times in this step."""
-        self._events_in_step[event] += 1
-        if self._events_in_step[event] <= MOST_REPEATS_IN_A_STEP:
+        self._pace.events_in_step[event] += 1
+        if not self._pace.is_chattering(event):
             self.ask_for_plan(event)
 
     def review(self) -> None:
@@ -193,7 +188,7 @@ class Driver:
         may_take_over = (not session.driving or session.is_ignored) and self.obstacle() is None
         if self._planned_step != step_start(self.core.plant, now):
             return TAKE_OVER if may_take_over else SCHEDULE
-        if (may_take_over or self._planning_concern or self._storage_concern) and time.monotonic() >= self._retry_at_s:
+        if (may_take_over or self._planning_concern or self._storage_concern) and self._pace.may_retry:
             return TAKE_OVER if may_take_over else "retry"
         return None
 
@@ -211,15 +206,15 @@ class Driver:
         if self.core.reading is None:
             return
         reason = "; ".join(self._reasons) or reason
-        effort = Effort(self.time_limit_s(urgent=bool(self._reasons)))
+        effort = Effort(self._pace.time_limit_s(urgent=bool(self._reasons)))
         if self._planned_step != (step := step_start(self.core.plant, now)):
-            self._events_in_step.clear()
+            self._pace.events_in_step.clear()
         self._reasons, self._planned_step = [], step
         try:
             decision = await self._decide(self.core.situation(now, self._around.orders.overrides(now)), effort)
             seconds = time.monotonic() - began_s
             self._around.counters.planning_seconds += seconds
-            self._overhead_s = max(seconds - effort.time_limit_s, 0)
+            self._pace.note_duration(seconds, effort.time_limit_s)
             async with self.sending:
                 if jumps == self._jumps and self._around.orders.mode != Mode.PAUSED:
                     await self._carry_out(decision, self._summary(decision, reason, seconds))
@@ -231,16 +226,6 @@ class Driver:
                 self.ask_for_plan(str(error))
             else:
                 self._give_up(f"each plan was out of date before it could be sent ({error})")
-
-    def time_limit_s(self, urgent: bool) -> float:
-        control = self.core.plant.control
-        wanted_s = self._around.time_limit_s or control.time_limit_seconds
-        if urgent:
-            wanted_s = min(wanted_s, control.urgent_time_limit_seconds)
-        if is_standing(self._around.clock):
-            return wanted_s
-        room_s = PLANNING_SHARE_OF_STEP * step_length(self.core.plant).total_seconds() / self._around.clock.speed
-        return min(wanted_s, max(room_s - self._overhead_s, room_s / 2))
 
     async def _decide(self, situation: Situation, effort: Effort) -> Decision:
         planner = self._around.planner
@@ -270,18 +255,13 @@ class Driver:
         self._planning_concern = Concern("no_plan", f"There is no valid plan: {why}.")
         self.core.decision, self._outdated = None, 0
         self._hand_back("there is no valid plan")
-        self._pace_retries(failed=True)
+        self._pace.note_result(failed=True)
         self._around.on_cycle(None)
 
     def _hand_back(self, why: str) -> None:
         if self.session.driving:
             logger.info("Handing back: %s.", why, extra={"event": "hand_back"})
             self.session.hand_back()
-
-    def _pace_retries(self, failed: bool) -> None:
-        self._failures = min(self._failures + 1, 10) if failed else 0
-        wait_s = min(FIRST_RETRY_S * 2 ** (self._failures - 1), LAST_RETRY_S) if failed else 0
-        self._retry_at_s = time.monotonic() + self._around.clock.real_seconds(wait_s)
 
     def _summary(self, decision: Decision, reason: str, seconds: float) -> CycleSummary:
         return CycleSummary(
@@ -307,10 +287,8 @@ class Driver:
             self._storage_concern = Concern("storage", f"The database cannot be written: {error}.")
             self._hand_back("commands cannot be recorded")
         unwritten = self._storage_concern is not None or (outcome is None and self.obstacle() is None)
-        chattering = self._events_in_step[TAKE_OVER] > MOST_REPEATS_IN_A_STEP
-        self._pace_retries(
-            decision.is_fallback or unwritten or outcome == "failed" or self.session.is_ignored or chattering
-        )
+        unheeded = outcome == "failed" or self.session.is_ignored or self._pace.is_chattering(TAKE_OVER)
+        self._pace.note_result(failed=decision.is_fallback or unwritten or unheeded)
         around.counters.cycles += 1
         around.counters.cycles_confirmed += outcome == "confirmed"
         around.on_cycle(summary.model_copy(update={"outcome": outcome}))
@@ -395,5 +373,5 @@ class Driver:
         self._command_concern, self._unsettled_until_s = None, -math.inf
         if not self.session.driving and not self.obstacle():
             logger.info("Taking over.", extra={"event": "take_over"})
-            self._events_in_step[TAKE_OVER] += 1
+            self._pace.events_in_step[TAKE_OVER] += 1
             self.session.take_over()

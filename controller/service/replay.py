@@ -62,7 +62,7 @@ def replay(archive: Archive, cycle: CycleSummary, planner: str, time_limit_s: fl
     plan = make_plan(
         stored.problem,
         planner=planner,
-        time_limit_s=time_limit_s or stored.time_limit_s or FALLBACK_TIME_LIMIT_S,
+        time_limit_s=(stored.time_limit_s or FALLBACK_TIME_LIMIT_S) if time_limit_s is None else time_limit_s,
         seed=seed,
         previous=before.plan if before and same_plant else None,
     )

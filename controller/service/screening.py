@@ -62,11 +62,11 @@ class MeterScreen:
     def learn_scales(self, history: pd.DataFrame) -> None:
         """Plausible is up to twice the usual top of a load, or all that the units on its bus can move."""
         plant = self._plant
-        least_rows = 24 * 60 // plant.planning.step_minutes
+        day_rows = 24 * 60 // plant.planning.step_minutes
         usual_kw = dict.fromkeys(self._loads, 0.0)
         for column, meter in self._loads.items():
-            if history[column].count() >= least_rows:
-                usual_kw[column] = float(history[column].quantile(0.99))
+            if len(known_kw := history[column].dropna()) >= day_rows:
+                usual_kw[column] = float(max(known_kw.quantile(0.99), known_kw.tail(day_rows).quantile(0.8)))
             buses = [name for name, bus in plant.buses.items() if bus.load == column]
             rated_kw = sum(self._rated_kw(bus) for bus in buses)
             # Until its size is known, a load that is bought in may be anything.

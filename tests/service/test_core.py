@@ -1,3 +1,4 @@
+import tomllib
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -7,13 +8,24 @@ import pytest
 
 from controller.links.protocol import UnitReading
 from controller.planning.planner import PlanningError
+from controller.plant.model import Plant
 from controller.plant.state import State, UnitState
 from controller.plant.verify import verify
 from controller.service import deciding
 from controller.service.overrides import OverrideRequest, apply_overrides
 from controller.service.setpoints import OutdatedPlanError, guarded_setpoints
 from controller.service.steps import StepAverager, step_start
-from tests.service.rig import MINUTE, START, Bench, assert_minimum_times, loads, plant, seesaw_loads
+from tests.service.rig import (
+    MINUTE,
+    PLANT_TOML,
+    START,
+    Bench,
+    assert_minimum_times,
+    finished_runs,
+    loads,
+    plant,
+    seesaw_loads,
+)
 
 HOUR = 60 * MINUTE
 
@@ -28,6 +40,37 @@ def test_minimum_times_hold_to_the_minute_though_plans_come_at_any_moment():
         bench.cycle()
         bench.run(int(minutes), plan=False)
     assert_minimum_times(bench.minutes, at_least=3)
+
+
+def test_hours_of_replanning_neither_drain_the_store_nor_cycle_a_unit_that_barely_pays():
+    bench = Bench(frame=loads(price=0.0505))
+    bench.run(8 * 60)
+    assert len(finished_runs([minute.on["engine"] for minute in bench.minutes])) <= 1
+    assert bench.core.decision.plan.stores["tank"].level_kwh[-1] >= 499
+    assert min(minute.levels_kwh["tank"] for minute in bench.minutes) > 70
+
+
+def test_a_shortfall_raises_an_alarm_that_names_the_limit():
+    bench = Bench(frame=loads().assign(heat_kw=2000.0))
+    bench.cycle()
+    (concern,) = bench.core.concerns()
+    assert (concern.kind, concern.subject) == ("shortfall", "heat")
+    assert "kWh short from 13:00" in concern.message
+    assert "at full load" in concern.message
+
+
+def test_no_load_is_shed_to_dodge_a_demand_charge():
+    text = PLANT_TOML.replace("peak_price = 0.01", "peak_price = 50")
+    bench = Bench(Plant.model_validate(tomllib.loads(text)))
+    bench.cycle()
+    assert max(bench.core.decision.plan.buses["power"].unmet_kw) == 0
+
+
+def test_a_plant_that_names_no_column_runs():
+    text = PLANT_TOML.replace('"power_kw"', "500").replace('"heat_kw"', "600").replace('"price"', "0.2")
+    bench = Bench(Plant.model_validate(tomllib.loads(text)), history=None, known=None)
+    bench.run(16)
+    assert bench.minutes[-1].on["engine"]
 
 
 def test_a_follower_stays_enabled_while_the_plan_leaves_it_idle():
@@ -252,7 +295,7 @@ def test_steps_begin_on_the_sites_clock():
         "site": {"timezone": "Asia/Kolkata"},
         "planning": {"step_minutes": 60},
     }
-    assert step_start(type(plant()).model_validate(site), START) == START - 30 * MINUTE
+    assert step_start(Plant.model_validate(site), START) == START - 30 * MINUTE
 
 
 def test_a_step_mean_weighs_readings_by_time_and_needs_enough_of_them():

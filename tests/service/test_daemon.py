@@ -11,10 +11,10 @@ import pytest
 from controller.base.errors import InputError
 from controller.links.protocol import UnitReading
 from controller.plant.file import load_plant
-from controller.service import daemon as daemon_module
 from controller.service import deciding, driver, plant_watch
 from controller.service.archive import Archive
 from controller.service.overrides import OverrideRequest
+from controller.service.pace import Pace
 from controller.service.records import Mode
 from controller.service.store import StorageError, Store, import_series
 from tests.service.rig import MINUTE, PLANT_TOML, START, Rig, assert_minimum_times, loads, plant, seesaw_loads, until
@@ -436,11 +436,12 @@ async def test_a_stored_cycle_holds_nothing_of_the_connection(tmp_path):
 
 
 def test_the_planning_time_shrinks_to_fit_a_fast_clock(rig):
-    daemon = daemon_module.Daemon(rig.plant, rig.data_dir, clock=rig.clock, link=rig.link)
-    daemon.close()
-    assert [daemon._driver.time_limit_s(urgent) for urgent in (False, True)] == [2, 1]
+    pace = Pace(rig.plant, rig.clock)
+    assert [pace.time_limit_s(urgent=urgent) for urgent in (False, True)] == [2, 1]
     rig.clock.speed = 900
-    assert daemon._driver.time_limit_s(False) == pytest.approx(0.4)
+    assert pace.time_limit_s(urgent=False) == pytest.approx(0.4)
+    pace.note_duration(0.5, 0.4)
+    assert pace.time_limit_s(urgent=False) == pytest.approx(0.3)
 
 
 def test_a_command_left_pending_by_a_crash_becomes_unknown(rig):

@@ -148,7 +148,7 @@ def test_replay_plans_a_stored_problem_again(cli, data_dir):
 def test_replay_finds_a_cycle_by_the_sites_time(cli, data_dir):
     listed = json.loads(cli("replay", data_dir, "--at", "2026-03-10T13:20", "--list", "--json").out)
     assert listed[-1]["start"] == "2026-03-10T12:15:00Z"
-    assert "engine: trip" in cli("replay", data_dir, "--list").out
+    assert "engine: trip" in cli("replay", shutil.copy(RELEASE_1, data_dir / "copy.db"), "--list").out
     for arguments in (["999"], ["--at", "2020-01-01"], ["1", "--at", "2026-03-10"], ["--time-limit", "0"]):
         assert cli("replay", data_dir, *arguments).code == 2
 
