@@ -79,7 +79,7 @@ def _forecast(status: Status) -> Iterator[Metric]:
 
 
 def _equipment(plant: Plant, status: Status) -> Iterator[Metric]:
-    for name, meaning, parts, field in [
+    gauges: list[tuple[str, str, Mapping[str, object], str]] = [
         ("unit_running", "1 while the unit runs.", status.units, "running"),
         ("unit_commanded", "1 while the unit is commanded on.", status.units, "commanded_on"),
         ("unit_available", "0 after a trip or a failed start.", status.units, "available"),
@@ -89,8 +89,9 @@ def _equipment(plant: Plant, status: Status) -> Iterator[Metric]:
         ("store_capacity_kwh", "The store's capacity.", plant.stores, "capacity_kwh"),
         ("supply_net_kw", "Purchases less sales.", status.supplies, "net_kw"),
         ("supply_peak_kw", "The billing period's peak so far.", status.supplies, "peak_kw"),
-    ]:
-        samples = {part: getattr(values, field) for part, values in dict(parts).items()}
+    ]
+    for name, meaning, parts, field in gauges:
+        samples = {part: getattr(values, field) for part, values in parts.items()}
         yield _gauges(name, meaning, name.partition("_")[0], samples)
     yield _gauges(
         "load_kw", "The metered load.", "column", {name: status.series.get(name) for name in plant.load_columns}

@@ -12,11 +12,11 @@ class Saving(Record):
 
     hours: float
     money: float
-    """Without penalties, and without the demand charge, which belongs to a whole billing period."""
+    """Without penalties."""
     percent: float | None
     """Of the rules' cost, where that is positive."""
     peak_money: float
-    """The demand charge that the plan avoids on top."""
+    """The part of `money` that is demand charge. It is saved once in a billing period, not every day."""
     rule_based_cost: float
     caveat: str | None
     """Where the rules serve the site less well, so that the two costs are not like for like."""
@@ -24,14 +24,13 @@ class Saving(Record):
 
 def estimate_saving(problem: Problem, plan: Plan) -> Saving:
     planned, ruled = Bill.of(problem, plan), Bill.of(problem, rule_based_plan(problem))
-    rule_based_cost = ruled.money - ruled.peak
-    saved = rule_based_cost - (planned.money - planned.peak)
+    saved = ruled.money - planned.money
     harms = Effect(before=planned, after=ruled).harms()
     return Saving(
         hours=problem.steps * problem.step_hours,
         money=saved,
-        percent=100 * saved / rule_based_cost if rule_based_cost > 0 else None,
+        percent=100 * saved / ruled.money if ruled.money > 0 else None,
         peak_money=ruled.peak - planned.peak,
-        rule_based_cost=rule_based_cost,
+        rule_based_cost=ruled.money,
         caveat=f"The rules would also {listed(harms)}." if harms else None,
     )

@@ -74,7 +74,7 @@ class Effect(Record):
         clauses += [f"waste {kwh:,.0f} kWh of {bus}" for bus, kwh in surplus.items()]
         if self.after.margins - self.before.margins >= NOTICEABLE_MONEY:
             dips = _rises(self.before.under_reserve_kwh, self.after.under_reserve_kwh)
-            lows = [f"run {store} {self.after.under_reserve_kwh[store]:,.0f} kWh too low" for store in dips]
+            lows = [f"leave {store} too low by {self.after.under_reserve_kwh[store]:,.0f} kWh" for store in dips]
             clauses += lows or ["eat into the reserves"]
         return clauses
 

@@ -6,9 +6,10 @@ operator's preview waits for one solve at most.
 
 import asyncio
 import logging
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import timedelta
 
 from pydantic import AwareDatetime
 
@@ -21,10 +22,10 @@ from controller.service.what_if_worker import WhatIfError, WhatIfWorker
 from controller.service.why import ComingSwitch, Reason, coming_switches, explain
 
 MOST_PREVIEWS_KEPT = 16
+MOST_REASONS_KEPT = 256
+FARTHEST_MOVE = timedelta(hours=1)
 
 logger = logging.getLogger(__name__)
-
-_SwitchKey = tuple[str, bool, datetime, datetime | None]
 
 
 class ExplainedSwitch(Record):
@@ -59,9 +60,10 @@ class _Answers:
 
     decision: Decision
     switches: list[ComingSwitch]
+    shortfalls: list[str]
     wanted: list[ComingSwitch] = field(default_factory=list)
     solved: set[ComingSwitch] = field(default_factory=set)
-    shortfalls: list[str] | None = None
+    saving_solved: bool = False
     previews: dict[str, Preview] = field(default_factory=dict)
 
 
@@ -71,7 +73,7 @@ class WhatIfDesk:
     def __init__(self) -> None:
         self._worker = WhatIfWorker()
         self._answers: _Answers | None = None
-        self._reasons: dict[_SwitchKey, tuple[Reason, datetime]] = {}
+        self._reasons: deque[ExplainedSwitch] = deque(maxlen=MOST_REASONS_KEPT)
         self._saving: Saving | None = None
         self._solving: asyncio.Task[None] | None = None
 
@@ -91,14 +93,14 @@ class WhatIfDesk:
         switches = [switch for switch in answers.switches if unit in (None, switch.unit)]
         unsolved = [switch for switch in switches[:limit] if switch not in answers.solved]
         answers.wanted = unsolved + [switch for switch in answers.wanted if switch not in unsolved]
-        complete = answers.shortfalls is not None and not unsolved
+        complete = answers.saving_solved and not unsolved
         if not complete and (self._solving is None or self._solving.done()):
             self._solving = asyncio.create_task(self._solve_wanted(), name="what-ifs")
         return Insights(
             plan_time=decision.time,
             complete=complete,
             saving=self._saving,
-            shortfalls=answers.shortfalls or [],
+            shortfalls=answers.shortfalls,
             switches=[self._explained(decision, switch) for switch in switches[:limit]],
             switches_left_out=len(switches[limit:]),
         )
@@ -110,46 +112,41 @@ class WhatIfDesk:
 
     def _answers_for(self, decision: Decision) -> _Answers:
         if self._answers is None or self._answers.decision is not decision:
-            self._answers = _Answers(decision, coming_switches(decision.problem, decision.plan))
-            keys = {_key(decision, switch) for switch in self._answers.switches}
-            self._reasons = {key: reason for key, reason in self._reasons.items() if key in keys}
+            problem, plan = decision.problem, decision.plan
+            self._answers = _Answers(decision, coming_switches(problem, plan), shortfall_sentences(problem, plan))
         return self._answers
 
     def _explained(self, decision: Decision, switch: ComingSwitch) -> ExplainedSwitch:
-        unit, on, time, until = key = _key(decision, switch)
-        if key not in self._reasons:
-            return ExplainedSwitch(unit=unit, on=on, time=time, until=until)
-        reason, as_of = self._reasons[key]
-        return ExplainedSwitch(
-            unit=unit, on=on, time=time, until=until, why=reason.sentence, extra_cost=reason.extra_cost, as_of=as_of
-        )
+        """With the latest answer for the same switch, even if it has since moved a little."""
+        asked = _unexplained(decision, switch)
+        for known in reversed(self._reasons):
+            if _is_same_switch(known, asked):
+                return known.model_copy(update={"time": asked.time, "until": asked.until})
+        return asked
 
     async def _solve_wanted(self) -> None:
-        while (answers := self._answers) and (answers.shortfalls is None or answers.wanted):
-            if answers.shortfalls is None:
-                await self._solve_overview(answers)
-            else:
+        while (answers := self._answers) and (not answers.saving_solved or answers.wanted):
+            if answers.saving_solved:
                 await self._solve_switch(answers, self._most_wanted(answers))
+            else:
+                await self._solve_saving(answers)
 
     def _most_wanted(self, answers: _Answers) -> ComingSwitch:
         """One without an answer, or else that with the oldest: on a fast clock, not all are reached in each cycle."""
 
         def answered_s(switch: ComingSwitch) -> float:
-            known = self._reasons.get(_key(answers.decision, switch))
-            return known[1].timestamp() if known else 0.0
+            as_of = self._explained(answers.decision, switch).as_of
+            return as_of.timestamp() if as_of else 0.0
 
         return min(answers.wanted, key=answered_s)
 
-    async def _solve_overview(self, answers: _Answers) -> None:
-        problem, plan = answers.decision.problem, answers.decision.plan
-        shortfalls = []
+    async def _solve_saving(self, answers: _Answers) -> None:
         try:
-            shortfalls = await self._worker.solve(shortfall_sentences, problem, plan)
-            self._saving = await self._worker.solve(estimate_saving, problem, plan)
+            self._saving = await self._worker.solve(estimate_saving, answers.decision.problem, answers.decision.plan)
         except WhatIfError as error:
             logger.warning("No estimate of the saving: %s", error)
             self._saving = None
-        answers.shortfalls = shortfalls
+        answers.saving_solved = True
 
     async def _solve_switch(self, answers: _Answers, switch: ComingSwitch) -> None:
         decision = answers.decision
@@ -157,13 +154,20 @@ class WhatIfDesk:
             reason = await self._worker.solve(explain, decision.problem, decision.plan, switch)
         except WhatIfError as error:
             reason = Reason(str(error))
-        self._reasons[_key(decision, switch)] = reason, decision.time
+        answer = {"why": reason.sentence, "extra_cost": reason.extra_cost, "as_of": decision.time}
+        self._reasons.append(_unexplained(decision, switch).model_copy(update=answer))
         answers.solved.add(switch)
         answers.wanted.remove(switch)
 
 
-def _key(decision: Decision, switch: ComingSwitch) -> _SwitchKey:
-    """What stays the same when the next plan keeps a switch."""
+def _unexplained(decision: Decision, switch: ComingSwitch) -> ExplainedSwitch:
     problem = decision.problem
     until = step_time(problem, switch.until) if switch.until < problem.steps else None
-    return switch.unit, switch.to_on, step_time(problem, switch.step), until
+    return ExplainedSwitch(unit=switch.unit, on=switch.to_on, time=step_time(problem, switch.step), until=until)
+
+
+def _is_same_switch(known: ExplainedSwitch, asked: ExplainedSwitch) -> bool:
+    overlap = all(one.until is None or other.time < one.until for one, other in [(known, asked), (asked, known)])
+    return (
+        (known.unit, known.on) == (asked.unit, asked.on) and overlap and abs(known.time - asked.time) <= FARTHEST_MOVE
+    )

@@ -1,5 +1,6 @@
 """What the routes work with, and the parameters that they share."""
 
+import asyncio
 from datetime import UTC, datetime
 from typing import Annotated, cast
 
@@ -8,7 +9,9 @@ from fastapi import Depends, HTTPException, Path, Request
 from controller.service.daemon import Daemon
 from controller.service.decision import Decision
 from controller.service.jobs import StudyJobs
+from controller.service.steps import step_start
 from controller.service.what_if_desk import WhatIfDesk
+from controller.web.timeline import Timeline, build_timeline
 from controller.web.tokens import Holder
 
 _YEARS = range(1970, 2200)
@@ -20,11 +23,23 @@ class Backend:
         self.reading_needs_token = reading_needs_token
         self.desk = WhatIfDesk()
         self.jobs = StudyJobs(daemon.data_dir, daemon.plant.site.timezone)
+        self._building = asyncio.Lock()
+        self._timeline: tuple[object, Timeline] | None = None
 
     def decision(self) -> Decision:
         if self.daemon.decision is None:
             raise HTTPException(503, "There is no plan yet.", {"Retry-After": "2"})
         return self.daemon.decision
+
+    async def timeline(self, past_hours: float) -> Timeline:
+        """Every console asks just after a cycle, while its command goes out, so it is built once for them all."""
+        async with self._building:
+            daemon, decision = self.daemon, self.decision()
+            key = decision, step_start(daemon.plant, daemon.clock.now()), past_hours
+            if self._timeline is None or self._timeline[0] != key:
+                arguments = daemon.archive, decision, daemon.previous_decision, past_hours
+                self._timeline = key, await asyncio.to_thread(build_timeline, *arguments)
+            return self._timeline[1]
 
     def close(self) -> None:
         self.desk.close()

@@ -224,7 +224,7 @@ class _Grid:
         return self._column(column)[1:]
 
     def _column(self, column: str) -> Floats:
-        return self._actuals[column].to_numpy(float) if column in self._actuals else np.full(self.steps + 1, np.nan)
+        return np.full(self.steps + 1, self._actuals.get(column, np.nan), np.float64)
 
     def _joined(self, past: Floats | None, planned: ArrayLike) -> Floats:
         before = np.full(self.first_step, np.nan) if past is None else past[: self.first_step]

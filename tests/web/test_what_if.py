@@ -5,6 +5,7 @@ The engine makes the whole load of 100 kW for $10 an hour. The grid asks $5 an h
 
 import asyncio
 import os
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import pandas as pd
@@ -18,6 +19,7 @@ from controller.service.decision import Decision
 from controller.service.overrides import OverrideRequest, apply_overrides
 from controller.service.savings import estimate_saving
 from controller.service.what_if import preview
+from controller.service.what_if_desk import WhatIfDesk
 from controller.service.what_if_worker import MOST_WAITING, WhatIfError, WhatIfWorker
 from controller.service.why import coming_switches, explain
 
@@ -107,6 +109,22 @@ def test_the_saving_is_the_rules_cost_less_the_plans():
     saving = estimate_saving(*solved())
     assert saving.rule_based_cost - saving.money == pytest.approx(30)
     assert saving.money >= 0
+
+
+def test_the_last_plans_sentence_stands_in_until_the_new_one_is_solved():
+    first, second = (Decision(START + timedelta(minutes=minute), *solved(), {}) for minute in (0, 5))
+
+    async def ask(desk):
+        assert desk.insights(first, None, 1).switches[0].why is None
+        while not desk.insights(first, None, 1).complete:  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+        return desk.insights(second, None, 2)
+
+    with closing(WhatIfDesk()) as desk:
+        insights = asyncio.run(ask(desk))
+    start, stop = insights.switches
+    assert (insights.complete, start.as_of, stop.why) == (False, first.time, None)
+    assert start.extra_cost == pytest.approx(40)
 
 
 def test_the_worker_is_a_nicer_process_that_is_bounded_and_outlives_its_faults():

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Response
 
 from controller.plant.plan import Plan
 from controller.service.decision import Decision
-from controller.service.records import Alarm, AuditEntry, CommandRecord, CycleSummary
+from controller.service.records import Alarm, AuditEntry, CommandRecord, CycleSummary, Record
 from controller.web.backend import Backend, Id, Served, in_utc
 from controller.web.export import frame_csv, plan_csv, records_csv
 from controller.web.timeline import Timeline, build_timeline
@@ -15,6 +15,8 @@ from controller.web.timeline import Timeline, build_timeline
 MOST_ROWS_EXPORTED = 50_000
 LONGEST_EXPORT = timedelta(days=366)
 DEFAULT_EXPORT = timedelta(days=7)
+
+_RECORDS: dict[str, type[Record]] = {"cycles": CycleSummary, "alarms": Alarm, "audit": AuditEntry}
 
 router = APIRouter(tags=["history"])
 
@@ -105,13 +107,12 @@ def export(
     start = span.start or end - DEFAULT_EXPORT
     if end - start > LONGEST_EXPORT:
         raise HTTPException(422, "from: export at most a year at a time")
-    if table in {"series", "actuals"}:
+    if table not in _RECORDS:
         return _attachment(frame_csv(getattr(archive, table)(start, end), zone), f"{table}.csv")
     records = getattr(archive, table)(start, end, MOST_ROWS_EXPORTED + 1)
     if len(records) > MOST_ROWS_EXPORTED:
         raise HTTPException(422, f"from: that is over {MOST_ROWS_EXPORTED:,} rows; export a shorter time")
-    kind = {"cycles": CycleSummary, "alarms": Alarm, "audit": AuditEntry}[table]
-    return _attachment(records_csv(kind, records[::-1], zone), f"{table}.csv")
+    return _attachment(records_csv(_RECORDS[table], records[::-1], zone), f"{table}.csv")
 
 
 def _stored_decision(backend: Backend, cycle_id: int) -> Decision:

@@ -13,7 +13,7 @@ from controller.service.what_if_desk import Insights
 from controller.web.backend import Served
 from controller.web.flows import Flows, present_flows
 from controller.web.outline import PlantOutline, outline_of
-from controller.web.timeline import Timeline, build_timeline
+from controller.web.timeline import Timeline
 from controller.web.tokens import Role
 
 router = APIRouter(tags=["present"])
@@ -62,10 +62,7 @@ async def plan(backend: Served) -> Plan:
 @router.get("/timeline")
 async def timeline(backend: Served, past_hours: Annotated[float, Query(ge=0, le=168)] = 6) -> Timeline:
     """The recent past and the present plan on one time grid. 503 before the first plan."""
-    daemon = backend.daemon
-    return await asyncio.to_thread(
-        build_timeline, daemon.archive, backend.decision(), daemon.previous_decision, past_hours
-    )
+    return await backend.timeline(past_hours)
 
 
 @router.get("/insights")

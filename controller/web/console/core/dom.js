@@ -52,7 +52,15 @@ export const options = (pairs) => pairs.map(([value, label]) => h("option", { va
 /** `columns` are [heading, cell of a row, class]. */
 export function table(columns, rows, whenEmpty) {
   if (!rows.length) return h("p.quiet", whenEmpty);
-  const head = h("tr", columns.map(([heading, , kind]) => h("th", { class: kind, scope: "col" }, heading)));
-  const body = rows.map((row) => h("tr", columns.map(([, cell, kind]) => h("td", { class: kind }, cell(row)))));
+  const head = h(
+    "tr",
+    columns.map(([heading, , kind]) => h("th", { class: kind, scope: "col" }, heading)),
+  );
+  const body = rows.map((row) =>
+    h(
+      "tr",
+      columns.map(([, cell, kind]) => h("td", { class: kind }, cell(row))),
+    ),
+  );
   return h("table", h("thead", head), h("tbody", body));
 }

@@ -16,7 +16,11 @@ export function setSite(status) {
   if (zoneName === status.timezone) return;
   zoneName = status.timezone;
   const fields = ["year", "month", "day", "hour", "minute", "second"].map((name) => [name, "numeric"]);
-  zoneFormat = new Intl.DateTimeFormat("en-US", { timeZone: zoneName, hourCycle: "h23", ...Object.fromEntries(fields) });
+  zoneFormat = new Intl.DateTimeFormat("en-US", {
+    timeZone: zoneName,
+    hourCycle: "h23",
+    ...Object.fromEntries(fields),
+  });
 }
 
 export function number(value, decimals = 0) {

@@ -110,7 +110,9 @@ async function pollPlant() {
   if (missedKey !== alarmsKey) {
     const recent = await get("alarms", { limit: RECENT_ALARMS });
     const active = new Set(status.alarms.map(({ id }) => id));
-    live.missed = recent.filter((alarm) => !alarm.acknowledged_at && !active.has(alarm.id) && ms(alarm.raised_at) < ms(status.time));
+    live.missed = recent.filter(
+      (alarm) => !alarm.acknowledged_at && !active.has(alarm.id) && ms(alarm.raised_at) < ms(status.time),
+    );
     missedKey = alarmsKey;
   }
   if (hasPlan() && (insightsEpoch !== live.epoch || !live.insights.complete)) {

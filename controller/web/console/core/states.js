@@ -23,7 +23,9 @@ export function unitState(name, { status, plant }) {
   if (unit.running == null) return state("No reading", "warning");
   if (unit.local) return state(`Local, ${unit.running ? "on" : "off"}`, "warning");
   const begun = (override) => !override.start || ms(override.start) <= ms(status.time);
-  const orders = status.overrides.filter((override) => override.target === name && ORDERED[override.kind] && begun(override));
+  const orders = status.overrides.filter(
+    (override) => override.target === name && ORDERED[override.kind] && begun(override),
+  );
   const order = orders.find((override) => override.kind !== "force_on") ?? orders[0];
   if (order) {
     const obeyed = unit.running === (order.kind === "force_on");

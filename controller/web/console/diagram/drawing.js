@@ -23,7 +23,13 @@ function wire(box, { bus, busX, boxX, y }) {
   const outward = Math.sign(busX - boxX);
   const label = svg("text", { x: boxX + outward * 16, y: y - 5, "text-anchor": outward > 0 ? "start" : "end" });
   const arrow = svg("path.arrow");
-  const element = svg("g.wire", svg("line", { x1: boxX, x2: busX, y1: y, y2: y }), svg("circle", { cx: busX, cy: y, r: 5 }), arrow, label);
+  const element = svg(
+    "g.wire",
+    svg("line", { x1: boxX, x2: busX, y1: y, y2: y }),
+    svg("circle", { cx: busX, cy: y, r: 5 }),
+    arrow,
+    label,
+  );
   function update(flows) {
     const flow = flowKw(box, bus, flows);
     const flowing = Math.abs(flow) > IDLE_KW;
@@ -49,7 +55,11 @@ function storeState(name) {
   if (level == null) return { text: `${MARKS.warning} No reading`, tone: "warning", share: 0 };
   const low = level < store.reserve_kwh - 0.01 * store.capacity_kwh;
   const share = Math.min(Math.max(level / store.capacity_kwh, 0), 1);
-  return { text: low ? `${MARKS.warning} Low: ${kwh(level)}` : `${kwh(level)} · ${percent(share)}`, tone: low ? "warning" : "end", share };
+  return {
+    text: low ? `${MARKS.warning} Low: ${kwh(level)}` : `${kwh(level)} · ${percent(share)}`,
+    tone: low ? "warning" : "end",
+    share,
+  };
 }
 
 function stateOf({ kind, names, names: [name] }) {
@@ -110,15 +120,23 @@ function equipment(box) {
   return { element, update };
 }
 
-function busBar({ name, x, bottom }, index) {
-  const top = 22 + 20 * (index % 2);
-  return svg("g.bus", svg("line", { x1: x, x2: x, y1: top, y2: bottom }), svg("text", { x, y: top - 7 }, shortened(name)));
+function busBar({ name, x, top, bottom }) {
+  return svg(
+    "g.bus",
+    svg("line", { x1: x, x2: x, y1: top, y2: bottom }),
+    svg("text", { x: x - 4, y: top - 8 }, shortened(name)),
+  );
 }
 
 export function drawing(plant) {
   const { boxes, buses, width, height } = layOut(plant);
   const parts = [...boxes.flatMap((box) => box.wires.map((one) => wire(box, one))), ...boxes.map(equipment)];
   const size = { viewBox: `0 0 ${width} ${height}`, style: `--width:${width}px;--height:${height}px` };
-  const element = svg("svg.diagram", { ...size, "aria-label": "Plant diagram" }, buses.map(busBar), parts.map((part) => part.element));
+  const element = svg(
+    "svg.diagram",
+    { ...size, "aria-label": "Plant diagram" },
+    buses.map(busBar),
+    parts.map((part) => part.element),
+  );
   return { element, update: (flows) => parts.forEach((part) => part.update(flows)) };
 }

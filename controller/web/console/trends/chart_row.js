@@ -12,7 +12,9 @@ let plotly;
 function loadPlotly() {
   plotly ??= new Promise((resolve) => {
     const onerror = () => (plotly = undefined);
-    document.head.append(h("script", { src: "console/plotly/plotly.min.js", onload: () => resolve(window.Plotly), onerror }));
+    document.head.append(
+      h("script", { src: "console/plotly/plotly.min.js", onload: () => resolve(window.Plotly), onerror }),
+    );
   });
   return plotly;
 }
@@ -23,7 +25,8 @@ function trace({ values, high, style, colour, opening }) {
   const color = paint(colour);
   const area = { fillcolor: color, line: { width: 0 } };
   if (style === "band") return { ...bandOutline(values, high), fill: "toself", ...area };
-  if (style === "above" || style === "below") return { ...stairs(values.map((value) => value ?? 0)), layer: style, ...area };
+  if (style === "above" || style === "below")
+    return { ...stairs(values.map((value) => value ?? 0)), layer: style, ...area };
   if (style.startsWith("level")) {
     const y = [null, ...values];
     if (opening) y[opening[0]] ??= opening[1];
@@ -43,13 +46,24 @@ function stacked(traces) {
       reached = y.map((value, index) => value + (reached?.[index] ?? 0));
       return { ...rest, y: reached, fill: "tozeroy" };
     };
-    return traces.filter(({ layer }) => layer === side).map(raised).reverse();
+    return traces
+      .filter(({ layer }) => layer === side)
+      .map(raised)
+      .reverse();
   };
   return [...layers("above"), ...layers("below"), ...traces.filter(({ layer }) => !layer)];
 }
 
 function layout(chart, [from, to], plot) {
-  const yaxis = { range: chart.range, tickvals: chart.ticks, tickformat: chart.ticks && ",.4~r", rangemode: "tozero", nticks: chart.tall ? 4 : 3, separatethousands: true, exponentformat: "none" };
+  const yaxis = {
+    range: chart.range,
+    tickvals: chart.ticks,
+    tickformat: chart.ticks && ",.4~r",
+    rangemode: "tozero",
+    nticks: chart.tall ? 4 : 3,
+    separatethousands: true,
+    exponentformat: "none",
+  };
   return {
     width: plot.clientWidth,
     height: plot.clientHeight,

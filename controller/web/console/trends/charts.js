@@ -17,7 +17,9 @@ function families(units) {
     groups.set(stem, [...(groups.get(stem) ?? []), unit]);
   }
   return [...groups].map(([stem, members]) =>
-    members.length === 1 ? members[0] : { label: `${stem} ×${members.length}`, values: sumOf(members.map(({ values }) => values)) },
+    members.length === 1
+      ? members[0]
+      : { label: `${stem} ×${members.length}`, values: sumOf(members.map(({ values }) => values)) },
   );
 }
 
@@ -43,7 +45,10 @@ function busChart(name, track, plant) {
   const column = plant.buses[name].load;
   const hasLoad = column !== 0;
   const flows = [
-    ...unitSeries(makers.map((unit) => ({ label: unit.name, values: positive(unit.kw) })), "above"),
+    ...unitSeries(
+      makers.map((unit) => ({ label: unit.name, values: positive(unit.kw) })),
+      "above",
+    ),
     merged(ofKind("solar"), positive, "solar", "above", "solar"),
     merged(supplies, positive, `${nameOr(supplies, "supplies")} bought`, "above", "bought"),
     merged(stores, positive, `from ${nameOr(stores, "stores")}`, "above", "store"),
@@ -51,27 +56,67 @@ function busChart(name, track, plant) {
     merged(units, negative, "used by units", "below", "used"),
     merged(stores, negative, `into ${nameOr(stores, "stores")}`, "below", "store"),
     merged(supplies, negative, "sold", "below", "bought"),
-    merged(ofKind("dumped"), negative, ...(plant.buses[name].dump ? ["vented", "below", "unit-4"] : ["▲ SURPLUS", "below", "warning"])),
+    merged(
+      ofKind("dumped"),
+      negative,
+      ...(plant.buses[name].dump ? ["vented", "below", "unit-4"] : ["▲ SURPLUS", "below", "warning"]),
+    ),
   ].filter((series) => series && noticeable(series));
   const load = [
     track.method && { label: "p10–p90", values: track.p10_kw, high: track.p90_kw, style: "band", colour: "band" },
     { label: track.method ? "forecast" : "load", values: track.forecast_kw, style: "dashed", colour: "ink" },
-    track.method && { label: "load", values: track.actual_kw, style: "line", colour: "ink", now: (status) => status.series[column] },
+    track.method && {
+      label: "load",
+      values: track.actual_kw,
+      style: "line",
+      colour: "ink",
+      now: (status) => status.series[column],
+    },
   ];
   // On a fuel bus, what the units use only mirrors what is bought.
   const fuel = !hasLoad && !makers.length && !stores.length;
-  const series = fuel ? flows.filter(({ style }) => style === "above") : [...flows, ...(hasLoad ? load.filter(Boolean) : [])];
-  return { id: `bus ${name}`, title: name, note: fuel ? "Purchases, kW" : "Balance, kW", tall: !fuel, minor: fuel, format: kw, series };
+  const series = fuel
+    ? flows.filter(({ style }) => style === "above")
+    : [...flows, ...(hasLoad ? load.filter(Boolean) : [])];
+  return {
+    id: `bus ${name}`,
+    title: name,
+    note: fuel ? "Purchases, kW" : "Balance, kW",
+    tall: !fuel,
+    minor: fuel,
+    format: kw,
+    series,
+  };
 }
 
 function storeChart(name, track, plant, firstStep) {
   const { capacity_kwh: capacity, reserve_kwh: reserve } = plant.stores[name];
   const series = [
-    { label: "planned for the step's end", values: track.planned_kwh, style: "level", colour: "store", opening: [firstStep, track.opening_kwh] },
-    { label: "actual", values: track.actual_kwh, style: "level-line", colour: "ink", now: (status) => status.stores[name]?.level_kwh },
+    {
+      label: "planned for the step's end",
+      values: track.planned_kwh,
+      style: "level",
+      colour: "store",
+      opening: [firstStep, track.opening_kwh],
+    },
+    {
+      label: "actual",
+      values: track.actual_kwh,
+      style: "level-line",
+      colour: "ink",
+      now: (status) => status.stores[name]?.level_kwh,
+    },
     reserve > 0 && { label: "reserve", values: track.planned_kwh.map(() => reserve), style: "dotted", colour: "ink" },
   ];
-  return { id: `store ${name}`, title: name, note: "Level, kWh", format: kwh, range: [0, capacity * 1.04], ticks: [0, capacity], series: series.filter(Boolean) };
+  return {
+    id: `store ${name}`,
+    title: name,
+    note: "Level, kWh",
+    format: kwh,
+    range: [0, capacity * 1.04],
+    ticks: [0, capacity],
+    series: series.filter(Boolean),
+  };
 }
 
 function priceChart(name, track, planTime) {
@@ -84,7 +129,13 @@ function priceChart(name, track, planTime) {
 function peakChart(name, track, periodStart) {
   const series = [
     { label: "planned", values: track.planned_kw, style: "above", colour: "bought" },
-    { label: "actual", values: track.actual_kw, style: "line", colour: "ink", now: (status) => status.supplies[name]?.net_kw },
+    {
+      label: "actual",
+      values: track.actual_kw,
+      style: "line",
+      colour: "ink",
+      now: (status) => status.supplies[name]?.net_kw,
+    },
     { label: "peak so far", values: track.planned_kw.map(() => track.peak_kw), style: "dotted", colour: "ink" },
   ];
   const note = periodStart ? `Since ${day(periodStart).slice(4)}, kW` : "This billing period, kW";
@@ -97,8 +148,10 @@ export function chartsOf(timeline, plant, supplyStatus) {
   const buses = known("buses").map(([name, track]) => busChart(name, track, plant));
   const supplies = known("supplies");
   const priceMoves = ([, track]) => varies(track.price) || varies(track.sell_price ?? []);
-  const peakMatters = ([name]) => plant.supplies[name].peak_price > 0 || plant.buses[plant.supplies[name].bus].load !== 0;
-  const prices = (wanted) => supplies.filter(wanted).map(([name, track]) => priceChart(name, track, timeline.plan_time));
+  const peakMatters = ([name]) =>
+    plant.supplies[name].peak_price > 0 || plant.buses[plant.supplies[name].bus].load !== 0;
+  const prices = (wanted) =>
+    supplies.filter(wanted).map(([name, track]) => priceChart(name, track, timeline.plan_time));
   return [
     ...buses.filter(({ minor }) => !minor),
     ...known("stores").map(([name, track]) => storeChart(name, track, plant, timeline.first_step)),

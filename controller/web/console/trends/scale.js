@@ -10,7 +10,11 @@ export function timeScale(timeline, zoom) {
   const stepMs = timeline.step_minutes * MINUTE;
   const timeAt = (position) => ms(timeline.start) + position * stepMs;
   const positionOf = (time) => (ms(time) - ms(timeline.start)) / stepMs;
-  const wantedSpan = !zoom ? timeline.steps : zoom.hours ? (zoom.hours * HOUR) / stepMs : (zoom.to - zoom.from) / stepMs;
+  const wantedSpan = !zoom
+    ? timeline.steps
+    : zoom.hours
+      ? (zoom.hours * HOUR) / stepMs
+      : (zoom.to - zoom.from) / stepMs;
   const span = Math.min(Math.max(wantedSpan, 2), timeline.steps);
   const wantedFrom = zoom?.from ? positionOf(zoom.from) : timeline.first_step - span / 4;
   const from = Math.min(Math.max(wantedFrom, 0), timeline.steps - span);
@@ -22,7 +26,8 @@ export function timeScale(timeline, zoom) {
     const found = [];
     for (let time = Math.ceil(timeAt(from) / quarter) * quarter; time < timeAt(from + span); time += quarter) {
       const minute = minuteOfDay(time);
-      if (minute % every === 0) found.push({ position: positionOf(time), midnight: !minute, label: minute ? clock(time) : day(time) });
+      if (minute % every === 0)
+        found.push({ position: positionOf(time), midnight: !minute, label: minute ? clock(time) : day(time) });
     }
     return found;
   }

@@ -13,7 +13,9 @@ export function runsOf(values) {
 export const total = (values) => values.reduce((sum, value) => sum + (value ?? 0), 0);
 
 export const sumOf = (lists) =>
-  lists[0].map((_, step) => (lists.every((list) => list[step] == null) ? null : total(lists.map((list) => list[step]))));
+  lists[0].map((_, step) =>
+    lists.every((list) => list[step] == null) ? null : total(lists.map((list) => list[step])),
+  );
 
 export const positive = (values) => values.map((value) => value && Math.max(value, 0));
 

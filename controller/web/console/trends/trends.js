@@ -8,7 +8,11 @@ import { chartsOf } from "./charts.js";
 import { timeScale } from "./scale.js";
 import { unitRows } from "./unit_rows.js";
 
-const ZOOMS = [["All", null], ["12 h", { hours: 12 }], ["4 h", { hours: 4 }]];
+const ZOOMS = [
+  ["All", null],
+  ["12 h", { hours: 12 }],
+  ["4 h", { hours: 4 }],
+];
 const SHORTEST_DRAG = 0.01;
 const CURSOR_LASTS_MS = 20_000;
 
@@ -47,10 +51,23 @@ export function trends({ live: isLive, actions }) {
   const body = h("div.trends-body", { hidden: true }, grid, units.element, charts, marks);
   const waiting = h("p.quiet.gate", "Waiting for a plan.");
   const zoomButtons = ZOOMS.map(([label, value]) => h("button", { onclick: () => setZoom(value) }, label));
-  const panButton = (label, name, direction) => h("button", { "aria-label": name, onclick: () => pan(direction) }, label);
-  const zoomBar = h("div.joined", { title: "Or drag across a chart" }, panButton("‹", "Earlier", -1), zoomButtons, panButton("›", "Later", 1));
+  const panButton = (label, name, direction) =>
+    h("button", { "aria-label": name, onclick: () => pan(direction) }, label);
+  const zoomBar = h(
+    "div.joined",
+    { title: "Or drag across a chart" },
+    panButton("‹", "Earlier", -1),
+    zoomButtons,
+    panButton("›", "Later", 1),
+  );
   const toolbar = h("div.toolbar", zoomBar, readingTime, actions);
-  const element = h("section.panel.trends", { "aria-label": "Timeline" }, h("div.trends-head", toolbar, axis), waiting, body);
+  const element = h(
+    "section.panel.trends",
+    { "aria-label": "Timeline" },
+    h("div.trends-head", toolbar, axis),
+    waiting,
+    body,
+  );
   let timeline, scale;
   let zoom = null;
   let pointed = null;
@@ -63,13 +80,15 @@ export function trends({ live: isLive, actions }) {
     draw();
   }
 
-  const zoomTo = (from, to) => setZoom({ from: scale.timeAt(scale.positionAtShare(from)), to: scale.timeAt(scale.positionAtShare(to)) });
+  const zoomTo = (from, to) =>
+    setZoom({ from: scale.timeAt(scale.positionAtShare(from)), to: scale.timeAt(scale.positionAtShare(to)) });
   const pan = (direction) => scale && zoom && zoomTo(direction / 3, 1 + direction / 3);
 
   function point(share, pressedAt) {
     [pointed, pointedAt] = [share, Date.now()];
     selection.hidden = pressedAt == null || share == null;
-    if (!selection.hidden) selection.style.cssText = `left:${100 * Math.min(share, pressedAt)}%;width:${100 * Math.abs(share - pressedAt)}%`;
+    if (!selection.hidden)
+      selection.style.cssText = `left:${100 * Math.min(share, pressedAt)}%;width:${100 * Math.abs(share - pressedAt)}%`;
     update();
   }
 
@@ -79,9 +98,19 @@ export function trends({ live: isLive, actions }) {
     [waiting.hidden, body.hidden] = [true, false];
     scale = timeScale(timeline, zoom);
     const ticks = scale.ticks(axis.clientWidth);
-    const placed = (tick) => ({ class: tick.midnight ? "midnight" : "", style: `left:${scale.percentAt(tick.position)}%` });
-    fill(axis, ticks.map((tick) => h("span", placed(tick), tick.label)), nowLabel);
-    fill(grid, ticks.map((tick) => h("i", placed(tick))));
+    const placed = (tick) => ({
+      class: tick.midnight ? "midnight" : "",
+      style: `left:${scale.percentAt(tick.position)}%`,
+    });
+    fill(
+      axis,
+      ticks.map((tick) => h("span", placed(tick), tick.label)),
+      nowLabel,
+    );
+    fill(
+      grid,
+      ticks.map((tick) => h("i", placed(tick))),
+    );
     units.show(timeline, scale);
     drawCharts(chartsOf(timeline, live.plant, isLive ? live.status.supplies : {}));
     update();
@@ -108,7 +137,9 @@ export function trends({ live: isLive, actions }) {
     now.hidden = nowLabel.hidden = presentPercent < 0 || presentPercent > 100;
     now.style.left = nowLabel.style.left = `${presentPercent}%`;
     for (const label of axis.querySelectorAll("span")) {
-      const crowded = !nowLabel.hidden && Math.abs(label.offsetLeft - nowLabel.offsetLeft) < (label.offsetWidth + nowLabel.offsetWidth) / 2;
+      const crowded =
+        !nowLabel.hidden &&
+        Math.abs(label.offsetLeft - nowLabel.offsetLeft) < (label.offsetWidth + nowLabel.offsetWidth) / 2;
       label.style.visibility = crowded ? "hidden" : "";
     }
     grid.style.setProperty("--past", `${Math.min(Math.max(presentPercent, 0), 100)}%`);
@@ -116,7 +147,10 @@ export function trends({ live: isLive, actions }) {
     cursor.style.left = `${100 * pointed}%`;
     const atPresent = isLive && pointed == null;
     const stretch = `${clock(scale.timeAt(step))}–${clock(scale.timeAt(step + 1))}`;
-    setText(readingTime, atPresent ? `Live readings · plan for ${stretch}` : `Values for ${day(scale.timeAt(step))} ${stretch}`);
+    setText(
+      readingTime,
+      atPresent ? `Live readings · plan for ${stretch}` : `Values for ${day(scale.timeAt(step))} ${stretch}`,
+    );
     units.update(atPresent ? null : step);
     for (const row of rows.values()) row.readOut(step, atPresent ? live.status : null);
   }

@@ -10,20 +10,33 @@ import { runsOf } from "./series.js";
 
 const ROWS_WITHOUT_FOLDING = 16;
 const ROWS_WHEN_FOLDED = 12;
-const KEYS = { planned: "planned", commanded: "commanded", actual: "actual", added: "newly planned", dropped: "no longer planned", barred: "out of use" };
+const KEYS = {
+  planned: "planned",
+  commanded: "commanded",
+  actual: "actual",
+  added: "newly planned",
+  dropped: "no longer planned",
+  barred: "out of use",
+};
 const URGENCY = { critical: -4, warning: -3, ordered: -2 };
 
 /** A clip path whose top edge follows the load factor. */
 function profile(loads) {
-  const corner = (step, load) => `${(100 * step) / loads.length}% ${100 - 100 * Math.min(Math.max(load ?? 1, 0.08), 1)}%`;
+  const corner = (step, load) =>
+    `${(100 * step) / loads.length}% ${100 - 100 * Math.min(Math.max(load ?? 1, 0.08), 1)}%`;
   return `polygon(0 100%,${loads.map((load, step) => `${corner(step, load)},${corner(step + 1, load)}`)},100% 100%)`;
 }
 
 function bars(track, outline, scale) {
-  const bar = (kind, loads) => ({ from, to }) => {
-    const shape = loads && outline?.modulates ? `;clip-path:${profile(loads.slice(from, to))}` : "";
-    return h("i", { class: kind, style: `left:${scale.percentAt(from)}%;right:${100 - scale.percentAt(to)}%${shape}` });
-  };
+  const bar =
+    (kind, loads) =>
+    ({ from, to }) => {
+      const shape = loads && outline?.modulates ? `;clip-path:${profile(loads.slice(from, to))}` : "";
+      return h("i", {
+        class: kind,
+        style: `left:${scale.percentAt(from)}%;right:${100 - scale.percentAt(to)}%${shape}`,
+      });
+    };
   // A unit that follows a bus is always enabled, so only its load says anything.
   const working = (on, loads) => on.map((share, step) => share > 0 && (!outline?.follows || loads[step] > 0.001));
   return [
@@ -37,18 +50,27 @@ function bars(track, outline, scale) {
 
 function stateAtStep(track, outline, step) {
   const measured = track.actual[step] != null;
-  const [on, load] = measured ? [track.actual[step], track.actual_load[step]] : [track.planned[step], track.planned_load[step]];
+  const [on, load] = measured
+    ? [track.actual[step], track.actual_load[step]]
+    : [track.planned[step], track.planned_load[step]];
   if (on == null) return { text: "", tone: "idle" };
-  const text = !on ? "off" : outline?.modulates && load != null ? percent(load) : "on";
-  return { text: `${measured ? "was" : "plan"} ${text}`, tone: on ? "running" : "idle" };
+  const text =
+    !on || (outline?.follows && load < 0.005) ? "off" : outline?.modulates && load != null ? percent(load) : "on";
+  return { text: `${measured ? "was" : "plan"} ${text}`, tone: text === "off" ? "idle" : "running" };
 }
 
 export function unitRows(isLive) {
   const filter = h("input", { type: "search", placeholder: "Find a unit", "aria-label": "Find a unit", oninput: draw });
   const fold = h("button.plain", { onclick: toggleFold });
-  const keys = Object.entries(KEYS).map(([kind, label]) => h("span", h("span.track.sample", h("i", { class: kind })), label));
+  const keys = Object.entries(KEYS).map(([kind, label]) =>
+    h("span", h("span.track.sample", h("i", { class: kind })), label),
+  );
   const rows = h("div");
-  const element = h("div.units", h("div.units-head", h("div.label", h("b", "Units"), filter), h("div.legend", keys, fold)), rows);
+  const element = h(
+    "div.units",
+    h("div.units-head", h("div.label", h("b", "Units"), filter), h("div.legend", keys, fold)),
+    rows,
+  );
   const stateCells = new Map();
   let timeline, scale, shownUrgencies;
   let unfolded = false;
@@ -85,7 +107,12 @@ export function unitRows(isLive) {
     const state = h("span.state");
     stateCells.set(name, state);
     const opens = isLive && outline;
-    const label = h(opens ? "button.label" : "div.label", opens ? { onclick: () => openUnitDialog(name) } : {}, h("span.name", { title: name }, name), state);
+    const label = h(
+      opens ? "button.label" : "div.label",
+      opens ? { onclick: () => openUnitDialog(name) } : {},
+      h("span.name", { title: name }, name),
+      state,
+    );
     return h("div.unit", { "data-unit": name }, label, h("div.track", bars(timeline.units[name], outline, scale)));
   }
 
@@ -99,7 +126,9 @@ export function unitRows(isLive) {
   function readOut(step) {
     for (const [name, cell] of stateCells) {
       const present = isLive && (step == null || urgency(name) < URGENCY.ordered);
-      const { text, tone } = present ? unitState(name, live) : stateAtStep(timeline.units[name], live.plant.units[name], step);
+      const { text, tone } = present
+        ? unitState(name, live)
+        : stateAtStep(timeline.units[name], live.plant.units[name], step);
       setText(cell, text);
       cell.dataset.tone = tone;
     }

@@ -17,8 +17,16 @@ const columns = (severity) => [
   ["What happened", (alarm) => alarm.message],
   ["What the controller did", (alarm) => alarm.action],
 ];
-const STANDING = [...columns((alarm) => severityTag(alarm.severity)), ["Lasted", lasted, "tight"], ["Acknowledged", (alarm) => seenBy(alarm) || acknowledgeButton([alarm]), "tight"]];
-const LOG = [...columns((alarm) => words(alarm.severity)), ["Lasted", lasted, "tight"], ["Acknowledged", (alarm) => seenBy(alarm) || "No", "tight"]];
+const STANDING = [
+  ...columns((alarm) => severityTag(alarm.severity)),
+  ["Lasted", lasted, "tight"],
+  ["Acknowledged", (alarm) => seenBy(alarm) || acknowledgeButton([alarm]), "tight"],
+];
+const LOG = [
+  ...columns((alarm) => words(alarm.severity)),
+  ["Lasted", lasted, "tight"],
+  ["Acknowledged", (alarm) => seenBy(alarm) || "No", "tight"],
+];
 
 function standingAlarms(alarms) {
   const unseen = alarms.filter((alarm) => !alarm.acknowledged_at);

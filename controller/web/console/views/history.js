@@ -28,14 +28,29 @@ export function historyView() {
 
   function choose(cycle) {
     chosen = cycle;
-    for (const button of list.querySelectorAll("button")) button.setAttribute("aria-pressed", Number(button.value) === cycle.id);
+    for (const button of list.querySelectorAll("button"))
+      button.setAttribute("aria-pressed", Number(button.value) === cycle.id);
     update();
   }
 
   function item(cycle) {
-    const note = trouble(cycle) ? `${MARKS.warning} ${trouble(cycle)}` : cycle.reason === "schedule" ? "" : cycle.reason;
-    const attributes = { value: cycle.id, "aria-pressed": String(cycle.id === chosen?.id), onclick: () => choose(cycle) };
-    return h("button.cycle", attributes, h("span", dayAndClock(cycle.time)), h("span.grow.quiet", note), h("span", money(cycle.cost)));
+    const note = trouble(cycle)
+      ? `${MARKS.warning} ${trouble(cycle)}`
+      : cycle.reason === "schedule"
+        ? ""
+        : cycle.reason;
+    const attributes = {
+      value: cycle.id,
+      "aria-pressed": String(cycle.id === chosen?.id),
+      onclick: () => choose(cycle),
+    };
+    return h(
+      "button.cycle",
+      attributes,
+      h("span", dayAndClock(cycle.time)),
+      h("span.grow.quiet", note),
+      h("span", money(cycle.cost)),
+    );
   }
 
   function cycleList(cycles) {
@@ -43,7 +58,9 @@ export function historyView() {
     return cycles.length ? cycles.map(item) : h("p.quiet", "No cycle ran in this period.");
   }
 
-  const loadList = loader(async () => fill(list, await rowsOr(get("cycles", { ...span.query(), limit: MOST_ROWS }), cycleList)));
+  const loadList = loader(async () =>
+    fill(list, await rowsOr(get("cycles", { ...span.query(), limit: MOST_ROWS }), cycleList)),
+  );
   const loadCycle = loader(async () => {
     const cycle = chosen;
     try {

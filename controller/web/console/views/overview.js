@@ -30,11 +30,12 @@ function confirmReplan() {
 
 function planFacts({ status, insights }) {
   const saving = insights?.saving;
-  const estimated = Object.entries(status.estimated_from).map(([column, from]) => `${column} from ${when(from, status.time)}`);
-  const peak = saving?.peak_money >= 1 ? ` The plan also avoids ${money(saving.peak_money)} of demand charge.` : "";
+  const estimated = Object.entries(status.estimated_from).map(
+    ([column, from]) => `${column} from ${when(from, status.time)}`,
+  );
   return [
     ...cycleFacts(status.last_cycle),
-    saving && ["Fixed rules", `Would cost an estimated ${money(saving.rule_based_cost)}.${peak} ${saving.caveat ?? ""}`],
+    saving && ["Fixed rules", `Would cost an estimated ${money(saving.rule_based_cost)}. ${saving.caveat ?? ""}`],
     estimated.length > 0 && ["Not yet known", `Estimated: ${estimated.join(", ")}`],
   ];
 }
@@ -42,7 +43,8 @@ function planFacts({ status, insights }) {
 /** The first thing to know after a trip. Only a plan that has left the unit out can say it. */
 function cover({ status, plant }, timeline) {
   const leftOut = (unit) => timeline.units[unit]?.barred.at(-1) === 1;
-  const planKnowsTrips = timeline && Object.entries(status.units).every(([unit, { available }]) => available || leftOut(unit));
+  const planKnowsTrips =
+    timeline && Object.entries(status.units).every(([unit, { available }]) => available || leftOut(unit));
   if (!status.driving || !status.ready || !planKnowsTrips) return "";
   if (status.last_cycle?.status === "shortfall") return "The plan falls short: see below.";
   return `The plan still meets every load for the next ${plant.horizon_hours} hours.`;

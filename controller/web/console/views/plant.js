@@ -16,5 +16,8 @@ export function plantView() {
     refill(canvas, live.plant, () => (diagram = drawing(live.plant)).element);
     diagram.update(flows);
   });
-  return { element: h("section.panel.plant", { "aria-label": "Plant" }, canvas, h("p.quiet", NOTE)), update: () => load(live.heardAt) };
+  return {
+    element: h("section.panel.plant", { "aria-label": "Plant" }, canvas, h("p.quiet", NOTE)),
+    update: () => load(live.heardAt),
+  };
 }

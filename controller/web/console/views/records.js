@@ -6,7 +6,13 @@ import { MINUTE, dayAndClock, duration, kw, percent, words } from "../core/forma
 import { live, loader } from "../core/live.js";
 import { MOST_ROWS, period, rowsOr } from "../widgets/period.js";
 
-const EXPORTS = { series: "Loads and prices", actuals: "Plan against actual", cycles: "Cycles", alarms: "Alarms", audit: "Audit trail" };
+const EXPORTS = {
+  series: "Loads and prices",
+  actuals: "Plan against actual",
+  cycles: "Cycles",
+  alarms: "Alarms",
+  audit: "Audit trail",
+};
 const AUDIT = [
   ["When", (entry) => dayAndClock(entry.time), "tight"],
   ["Who", (entry) => entry.who],
@@ -22,7 +28,8 @@ const ERRORS = [
   ["In band", (row) => percent(row.share_in_band), "figure"],
   ["Steps", (row) => row.steps, "figure"],
 ];
-const ERROR_NOTE = "Over the last week. Bias is forecast less actual. About 80 % of loads should fall in the p10–p90 band.";
+const ERROR_NOTE =
+  "Over the last week. Bias is forecast less actual. About 80 % of loads should fall in the p10–p90 band.";
 
 export function recordsView() {
   const [audit, errors] = [h("div"), h("div")];
@@ -38,7 +45,14 @@ export function recordsView() {
     refill(errors, rows, () => table(ERRORS, rows, "No forecast has met its actual yet."));
     load(JSON.stringify([live.epoch, mode, alarms, overrides, span.query()]));
   }
-  const exports = h("div.field", h("span", "Export as CSV"), h("div.fields", Object.entries(EXPORTS).map(([name, label]) => span.exportButton(label, name))));
+  const exports = h(
+    "div.field",
+    h("span", "Export as CSV"),
+    h(
+      "div.fields",
+      Object.entries(EXPORTS).map(([name, label]) => span.exportButton(label, name)),
+    ),
+  );
   const element = h(
     "div.page",
     h("section.panel", h("div.toolbar", span.element, exports)),

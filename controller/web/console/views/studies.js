@@ -9,15 +9,27 @@ import { attempt, cancelButton, faultLine, openDialog, workButton } from "../wid
 import { asOperator } from "../widgets/sign_in.js";
 import { LOADS, studyForm } from "../widgets/study_form.js";
 
-const OUTPUTS = { "report.html": "Report", "result.json": "JSON", "plant.toml": "Plant file", "loads.csv": "Its loads", "study.toml": "Study file" };
+const OUTPUTS = {
+  "report.html": "Report",
+  "result.json": "JSON",
+  "plant.toml": "Plant file",
+  "loads.csv": "Its loads",
+  "study.toml": "Study file",
+};
 const NOTE = "Studies run one at a time at the lowest priority, so they never delay the control cycle.";
 
 const unfinished = (job) => ["queued", "running"].includes(job.state);
 
 function confirmDelete(job) {
   const fault = faultLine();
-  const confirm = workButton("Delete", () => send("DELETE", `studies/${job.id}`).then(() => dialog.close()), { fault, kind: "primary" });
-  const question = h("p", `The ${job.study} study of ${dayAndClock(job.submitted)} and its results will be gone for good.`);
+  const confirm = workButton("Delete", () => send("DELETE", `studies/${job.id}`).then(() => dialog.close()), {
+    fault,
+    kind: "primary",
+  });
+  const question = h(
+    "p",
+    `The ${job.study} study of ${dayAndClock(job.submitted)} and its results will be gone for good.`,
+  );
   const dialog = openDialog("Delete study", question, fault, h("div.buttons", cancelButton(), confirm));
 }
 
@@ -26,15 +38,25 @@ function jobItem(job, progress) {
   const ending = unfinished(job)
     ? h("button", { onclick: () => asOperator(cancel) }, "Cancel")
     : h("button.plain", { onclick: () => asOperator(() => confirmDelete(job)) }, "Delete…");
-  const save = (file) => () => download(`studies/${job.id}/${file}`, file === "report.html" ? `${job.study}-${job.id}.html` : file);
+  const save = (file) => () =>
+    download(`studies/${job.id}/${file}`, file === "report.html" ? `${job.study}-${job.id}.html` : file);
   const outputs = Object.entries(OUTPUTS).filter(([file]) => job.outputs.includes(file));
   const took = job.started && job.finished && ` · took ${duration(ms(job.finished) - ms(job.started))}`;
   return h(
     "li.stack",
-    h("div.line", h("b.grow", `${words(job.study)}: ${job.name}`), job.state === "running" ? progress : h("b", job.state === "failed" && `${MARKS.warning} `, words(job.state))),
+    h(
+      "div.line",
+      h("b.grow", `${words(job.study)}: ${job.name}`),
+      job.state === "running" ? progress : h("b", job.state === "failed" && `${MARKS.warning} `, words(job.state)),
+    ),
     h("p.quiet", `${dayAndClock(job.submitted)} · Loads: ${LOADS[job.loads].toLowerCase()} · seed ${job.seed}`, took),
     job.message && h(job.state === "failed" ? "p.fault" : "p", job.message),
-    h("div.fields", outputs.map(([file, label]) => workButton(label, save(file))), h("span.grow"), ending),
+    h(
+      "div.fields",
+      outputs.map(([file, label]) => workButton(label, save(file))),
+      h("span.grow"),
+      ending,
+    ),
   );
 }
 
@@ -46,8 +68,16 @@ export function studiesView() {
     const running = jobs.find((job) => job.state === "running");
     setText(stage, running?.stage ?? "");
     bar.value = running?.progress ?? 0;
-    refill(list, jobs.map((job) => [job.id, job.state]), () =>
-      jobs.length ? h("ul.items", jobs.map((job) => jobItem(job, progress))) : h("p", "None has been submitted."),
+    refill(
+      list,
+      jobs.map((job) => [job.id, job.state]),
+      () =>
+        jobs.length
+          ? h(
+              "ul.items",
+              jobs.map((job) => jobItem(job, progress)),
+            )
+          : h("p", "None has been submitted."),
     );
   });
   const form = studyForm(() => load(Date.now()).then(() => list.scrollIntoView({ block: "nearest" })));
@@ -56,5 +86,8 @@ export function studiesView() {
     form.update();
     load(live.heardAt);
   }
-  return { element: h("div.halves", panel("New study", form.element), panel("Studies", h("p.quiet", NOTE), list)), update };
+  return {
+    element: h("div.halves", panel("New study", form.element), panel("Studies", h("p.quiet", NOTE), list)),
+    update,
+  };
 }

@@ -8,7 +8,8 @@ import { MARKS, byUrgency } from "../core/states.js";
 import { attempt, cancelButton, faultLine, openDialog, workButton } from "./dialog.js";
 import { asOperator } from "./sign_in.js";
 
-const mayRetry = ({ subject }) => `If ${subject} is being left alone after ignoring a command, the controller may command it again at once.`;
+const mayRetry = ({ subject }) =>
+  `If ${subject} is being left alone after ignoring a command, the controller may command it again at once.`;
 
 /** The alarms whose acknowledgement does more than say that they were seen. */
 const EFFECTS = {
@@ -20,7 +21,12 @@ const EFFECTS = {
 function confirmFirst(effects, acknowledge) {
   const fault = faultLine();
   const confirm = workButton("Acknowledge", () => acknowledge().then(() => dialog.close()), { fault, kind: "primary" });
-  const dialog = openDialog("Acknowledge", effects.map((effect) => h("p", effect)), fault, h("div.buttons", cancelButton(), confirm));
+  const dialog = openDialog(
+    "Acknowledge",
+    effects.map((effect) => h("p", effect)),
+    fault,
+    h("div.buttons", cancelButton(), confirm),
+  );
 }
 
 export const severityTag = (severity) => h("span.tag", { class: severity }, `${MARKS[severity]} ${words(severity)}`);
@@ -50,5 +56,8 @@ export function alarmList(alarms, most = Infinity) {
       h("p.quiet", alarm.action),
     );
   const rest = alarms.length - most;
-  return [h("ul.items", byUrgency(alarms).slice(0, most).map(item)), rest > 0 && h("a", { href: "#alarms" }, `${rest} more`)];
+  return [
+    h("ul.items", byUrgency(alarms).slice(0, most).map(item)),
+    rest > 0 && h("a", { href: "#alarms" }, `${rest} more`),
+  ];
 }

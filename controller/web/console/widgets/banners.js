@@ -9,7 +9,10 @@ import { acknowledgeButton } from "./alarm_list.js";
 function lostBanner(readable) {
   const frozen = readable ? `Everything below is frozen at ${clockWithSeconds(live.status.time)}. ` : "";
   const advice = `${frozen}If the controller has stopped, the DCS has gone to its own control: check there. Retrying.`;
-  return h("div.banner.critical.lost-banner", h("div", h("b", `${MARKS.critical} No connection to the controller`), h("span", advice)));
+  return h(
+    "div.banner.critical.lost-banner",
+    h("div", h("b", `${MARKS.critical} No connection to the controller`), h("span", advice)),
+  );
 }
 
 function alarmBanner([alarm, ...others]) {
@@ -33,7 +36,9 @@ export function banners() {
     const alarmCount = unseen.length ? `${MARKS[unseen[0].severity]} (${unseen.length}) ` : "";
     document.title = live.lost ? `NO CONNECTION · ${site}` : alarmCount + site;
     silence.textContent = live.lost ? `for ${duration(Date.now() - live.heardAt)}` : "";
-    refill(notice, live.lost || unseen, () => (live.lost ? lostBanner(readable) : unseen.length > 0 && alarmBanner(unseen)));
+    refill(notice, live.lost || unseen, () =>
+      live.lost ? lostBanner(readable) : unseen.length > 0 && alarmBanner(unseen),
+    );
   }
   // The running count is outside the alert, or a screen reader would repeat it every second.
   return { element: h("div.banners", notice, silence), update };

@@ -16,12 +16,20 @@ function mode({ status }) {
 }
 
 function link({ status: { link, time } }) {
-  if (link.connected) return ["Healthy", `DCS in ${link.remote ? "remote" : "local"} · ${number(1000 * link.latency_seconds)}\u00a0ms`];
-  return ["Down", link.last_reading ? `Last reading at ${when(link.last_reading, time)}` : "No reading yet", "critical"];
+  if (link.connected)
+    return ["Healthy", `DCS in ${link.remote ? "remote" : "local"} · ${number(1000 * link.latency_seconds)}\u00a0ms`];
+  return [
+    "Down",
+    link.last_reading ? `Last reading at ${when(link.last_reading, time)}` : "No reading yet",
+    "critical",
+  ];
 }
 
 function plan({ status, plant }) {
-  const next = status.mode === "paused" ? "Planning is paused" : `Next cycle in ${duration(ms(status.next_cycle) - ms(status.time))}`;
+  const next =
+    status.mode === "paused"
+      ? "Planning is paused"
+      : `Next cycle in ${duration(ms(status.next_cycle) - ms(status.time))}`;
   if (!hasPlan()) return ["None yet", next, "warning"];
   const age = `${duration(1000 * status.plan_age_seconds)} old`;
   if (status.last_cycle?.fallback) return [age, "Planning failed: following the last plan", "warning"];
@@ -31,28 +39,39 @@ function plan({ status, plant }) {
 
 function nextSwitch({ status, insights, plant }) {
   if (!insights) return [UNKNOWN, ""];
-  const ahead = insights.switches.filter((next) => ms(next.time) > ms(status.time) || status.units[next.unit]?.running !== next.on);
-  if (!ahead.length) return insights.switches_left_out ? ["See the timeline", ""] : ["None", `in the next ${plant.horizon_hours} h`];
+  const ahead = insights.switches.filter(
+    (next) => ms(next.time) > ms(status.time) || status.units[next.unit]?.running !== next.on,
+  );
+  if (!ahead.length)
+    return insights.switches_left_out ? ["See the timeline", ""] : ["None", `in the next ${plant.horizon_hours} h`];
   const [first] = ahead;
   const wait = ms(first.time) - ms(status.time);
   const others = ahead.some((next) => next !== first && next.time === first.time) ? ", with others" : "";
-  return [`${first.on ? "Start" : "Stop"} ${first.unit}`, (wait > 0 ? `at ${clock(first.time)}, in ${duration(wait)}` : "now") + others];
+  return [
+    `${first.on ? "Start" : "Stop"} ${first.unit}`,
+    (wait > 0 ? `at ${clock(first.time)}, in ${duration(wait)}` : "now") + others,
+  ];
 }
 
 function alarms({ status, missed }) {
-  if (!status.alarms.length && missed.length) return ["None active", `${missed.length} came and went unseen`, "warning"];
+  if (!status.alarms.length && missed.length)
+    return ["None active", `${missed.length} came and went unseen`, "warning"];
   if (!status.alarms.length) return ["None active", "Nothing to acknowledge"];
   const unseen = byUrgency(status.alarms).filter((alarm) => !alarm.acknowledged_at).length;
   const tone = status.alarms.some((alarm) => alarm.severity === "critical") ? "critical" : "warning";
   return [`${status.alarms.length} active`, unseen ? `${unseen} to acknowledge` : "All acknowledged", tone];
 }
 
-const cost = ({ status }) => [money(status.cost_today), "Metered since midnight"];
+function cost({ status, plant }) {
+  const charged = Object.values(plant.supplies).some((supply) => supply.peak_price > 0);
+  return [money(status.cost_today), charged ? "With any new peak's charge" : "Metered since midnight"];
+}
 
 function saving({ insights }) {
   if (!insights?.saving) return [UNKNOWN, insights?.complete ? "No estimate" : "Working it out…"];
-  const { money: saved, percent, hours } = insights.saving;
-  return [money(saved) + (percent == null ? "" : ` · ${number(percent, 1)} %`), `Next ${hours} h, against fixed rules`];
+  const { money: saved, percent, hours, peak_money: peak } = insights.saving;
+  const basis = Math.abs(peak) >= 1 ? `${money(peak)} of it demand charge` : "against fixed rules";
+  return [money(saved) + (percent == null ? "" : ` · ${number(percent, 1)} %`), `Next ${hours} h, ${basis}`];
 }
 
 function tile(label, reading, tag = "div", attributes = {}) {
@@ -79,7 +98,11 @@ export function glance() {
     tile("Estimated saving", saving),
   ];
   return {
-    element: h("section.glance", { "aria-label": "At a glance" }, tiles.map(({ element }) => element)),
+    element: h(
+      "section.glance",
+      { "aria-label": "At a glance" },
+      tiles.map(({ element }) => element),
+    ),
     update: () => tiles.forEach(({ update }) => update()),
   };
 }

@@ -6,7 +6,8 @@ import { live, subscribe } from "../core/live.js";
 const SETTING = "cogen.sound";
 const REPEAT_MS = 8000;
 
-const urgent = () => live.lost || live.status?.alarms.some((alarm) => alarm.severity === "critical" && !alarm.acknowledged_at);
+const urgent = () =>
+  live.lost || live.status?.alarms.some((alarm) => alarm.severity === "critical" && !alarm.acknowledged_at);
 
 export function hornSwitch() {
   const button = h("button.plain", { title: "A tone for critical alarms and for a lost connection" });

@@ -14,14 +14,23 @@ const MODES = {
 
 async function takeOverEffect() {
   const { status, plant } = live;
-  const hindrance = !status.link.connected ? "the link is up" : status.link.permissive === false && "the DCS permits remote control";
-  const lines = [hindrance ? `The controller takes over once ${hindrance}.` : "The controller takes over the plant at once."];
-  if (!hasPlan() || status.mode === "paused") return [...lines, "It makes a new plan first. To see that plan beforehand, choose Advisory."];
+  const hindrance = !status.link.connected
+    ? "the link is up"
+    : status.link.permissive === false && "the DCS permits remote control";
+  const lines = [
+    hindrance ? `The controller takes over once ${hindrance}.` : "The controller takes over the plant at once.",
+  ];
+  if (!hasPlan() || status.mode === "paused")
+    return [...lines, "It makes a new plan first. To see that plan beforehand, choose Advisory."];
   const plan = await get("plan");
-  const step = Math.max(plan.time.findLastIndex((time) => ms(time) <= ms(status.time)), 0);
+  const step = Math.max(
+    plan.time.findLastIndex((time) => ms(time) <= ms(status.time)),
+    0,
+  );
   const moving = (toOn) =>
     Object.keys(plan.units).filter(
-      (name) => !plant.units[name]?.follows && plan.units[name].on[step] === toOn && status.units[name]?.running === !toOn,
+      (name) =>
+        !plant.units[name]?.follows && plan.units[name].on[step] === toOn && status.units[name]?.running === !toOn,
     );
   const [starts, stops] = [moving(true), moving(false)];
   if (starts.length) lines.push(`By the present plan, it starts ${starts.join(", ")}.`);
@@ -33,7 +42,8 @@ async function effectOf(mode) {
   const saving = live.insights?.saving;
   const stake = saving?.money > 0 && `an estimated ${money(saving.money)} over the next ${saving.hours} hours`;
   if (mode === "automatic") return [...(await takeOverEffect()), stake && `Against fixed rules, that saves ${stake}.`];
-  if (live.status.mode !== "automatic") return ["The plant is not affected.", mode === "paused" && "The plan will grow stale."];
+  if (live.status.mode !== "automatic")
+    return ["The plant is not affected.", mode === "paused" && "The plan will grow stale."];
   return [
     "The controller hands the plant back. The DCS's own control then decides what runs, and overrides no longer act.",
     stake && `Running by fixed rules costs more: ${stake}.`,
@@ -57,7 +67,10 @@ export function openModeDialog() {
     if (mode === live.status.mode) return;
     const lines = await effectOf(mode).catch((error) => [error.message]);
     if (mode !== chosen()) return;
-    fill(effect, lines.map((line) => line && h("p", line)));
+    fill(
+      effect,
+      lines.map((line) => line && h("p", line)),
+    );
     setText(confirm, `Change to ${mode}`);
     confirm.disabled = false;
   }

@@ -19,9 +19,19 @@ const MEANINGS = {
 
 function windowInputs() {
   const now = () => ms(live.status.time);
-  const begins = h("select", options([["now", "Now"], ["later", "At a set time"]]));
-  const lasts = h("select", options([...LENGTHS_HOURS.map((hours) => [hours, count(hours, "hour")]), ["until", "Until a set time"]]));
-  const timeInput = (hours) => h("input", { type: "datetime-local", required: true, value: toInput(now() + hours * HOUR) });
+  const begins = h(
+    "select",
+    options([
+      ["now", "Now"],
+      ["later", "At a set time"],
+    ]),
+  );
+  const lasts = h(
+    "select",
+    options([...LENGTHS_HOURS.map((hours) => [hours, count(hours, "hour")]), ["until", "Until a set time"]]),
+  );
+  const timeInput = (hours) =>
+    h("input", { type: "datetime-local", required: true, value: toInput(now() + hours * HOUR) });
   const [start, end] = [timeInput(1), timeInput(USUAL_HOURS)];
   const [startField, endField] = [field("From (site time)", start), field("Until (site time)", end)];
   lasts.value = USUAL_HOURS;
@@ -36,12 +46,17 @@ function windowInputs() {
     const afterHours = () => new Date(ms(from ?? now()) + lasts.value * HOUR).toISOString();
     return { start: from, end: end.disabled ? afterHours() : fromInput(end.value) };
   }
-  return { element: h("div.fields", field("Begins", begins), startField, field("Lasts", lasts), endField), update, value };
+  return {
+    element: h("div.fields", field("Begins", begins), startField, field("Lasts", lasts), endField),
+    update,
+    value,
+  };
 }
 
 export function openOverrideDialog(unit = null) {
   const { plant, status } = live;
-  const choose = (names) => h("select", { required: true }, options([["", "Choose…"], ...names.map((name) => [name, name])]));
+  const choose = (names) =>
+    h("select", { required: true }, options([["", "Choose…"], ...names.map((name) => [name, name])]));
   const kind = h("select", options(Object.entries(OVERRIDE_KINDS)));
   const [units, loads] = [choose(Object.keys(plant.units)), choose(plant.load_columns)];
   const scale = h("input", { type: "number", value: 0, min: -100, max: 900, step: "any" });

@@ -23,8 +23,15 @@ export function overrideList(overrides) {
   const item = (override) =>
     h(
       "li",
-      h("div.line", h("b.grow.ordered", describeOverride(override)), h("button", { onclick: () => asOperator(() => confirmEnd(override)) }, "End…")),
-      h("p.quiet", `${override.start ? `From ${at(override.start)} until` : "Until"} ${at(override.end)} · ${override.created_by} at ${at(override.created_at)}`),
+      h(
+        "div.line",
+        h("b.grow.ordered", describeOverride(override)),
+        h("button", { onclick: () => asOperator(() => confirmEnd(override)) }, "End…"),
+      ),
+      h(
+        "p.quiet",
+        `${override.start ? `From ${at(override.start)} until` : "Until"} ${at(override.end)} · ${override.created_by} at ${at(override.created_at)}`,
+      ),
       override.note && h("p", override.note),
     );
   return h("ul.items", overrides.map(item));

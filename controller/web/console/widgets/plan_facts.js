@@ -4,7 +4,11 @@ import { h } from "../core/dom.js";
 import { MINUTE, dayAndClock, money, ms, number, percent, when, words } from "../core/format.js";
 import { runsOf } from "../trends/series.js";
 
-export const facts = (rows) => h("dl", rows.filter(Boolean).map(([term, value]) => [h("dt", term), h("dd", value)]));
+export const facts = (rows) =>
+  h(
+    "dl",
+    rows.filter(Boolean).map(([term, value]) => [h("dt", term), h("dd", value)]),
+  );
 
 function quality({ gap, cost, status }) {
   if (gap == null) return status === "optimal" ? "None: proven best" : "Checked, with no proven bound";
@@ -14,7 +18,10 @@ function quality({ gap, cost, status }) {
 export function cycleFacts(cycle) {
   return [
     ["Made", `${dayAndClock(cycle.time)} · ${cycle.reason === "schedule" ? "on schedule" : cycle.reason}`],
-    ["Planner", cycle.fallback ? "Failed: the last plan is followed" : `${cycle.planner}, in ${number(cycle.seconds, 1)} s`],
+    [
+      "Planner",
+      cycle.fallback ? "Failed: the last plan is followed" : `${cycle.planner}, in ${number(cycle.seconds, 1)} s`,
+    ],
     ["Planned cost", money(cycle.cost) + (cycle.status === "shortfall" ? ", with shortfall penalties" : "")],
     ["Proven gap", quality(cycle)],
     ["Set-points", cycle.outcome ? words(cycle.outcome) : `None sent (${cycle.mode})`],
@@ -31,8 +38,13 @@ export function changeList(timeline, plant, most) {
   const at = (step) => when(ms(timeline.start) + step * timeline.step_minutes * MINUTE, timeline.plan_time);
   function changesOf([unit, track]) {
     const runs = changedRuns(track);
-    if (runs.length && track.barred.slice(timeline.first_step).every(Boolean)) return { unit, from: 0, text: "is out of the plan" };
-    return runs.map(({ on, from, to }) => ({ unit, from, text: `will now be ${on ? "on" : "off"} from ${at(from)} to ${at(to)}` }));
+    if (runs.length && track.barred.slice(timeline.first_step).every(Boolean))
+      return { unit, from: 0, text: "is out of the plan" };
+    return runs.map(({ on, from, to }) => ({
+      unit,
+      from,
+      text: `will now be ${on ? "on" : "off"} from ${at(from)} to ${at(to)}`,
+    }));
   }
   const changes = Object.entries(timeline.units)
     .filter(([unit]) => !plant.units[unit]?.follows)
@@ -41,7 +53,10 @@ export function changeList(timeline, plant, most) {
   const rest = changes.length - most;
   if (timeline.previous_cost == null) return h("p.quiet", "This is the first plan.");
   return [
-    h("ul", changes.slice(0, most).map(({ unit, text }) => h("li", h("b", unit), ` ${text}`))),
+    h(
+      "ul",
+      changes.slice(0, most).map(({ unit, text }) => h("li", h("b", unit), ` ${text}`)),
+    ),
     h(
       "p.quiet",
       !changes.length && "No start or stop has moved. ",

@@ -17,10 +17,18 @@ function changeChart({ changes, plan }) {
       title: `${label(run.start)} to ${label(run.end)}`,
       style: `left:${(100 * (ms(run.start) - from)) / span}%;width:${(100 * (ms(run.end) - ms(run.start))) / span}%`,
     });
-  const row = ({ unit, before, after }) => [h("span", unit), h("div.lanes", before.map(bar("before")), after.map(bar("after")))];
+  const row = ({ unit, before, after }) => [
+    h("span", unit),
+    h("div.lanes", before.map(bar("before")), after.map(bar("after"))),
+  ];
   const ticks = [0, 1, 2, 3, 4].map((quarter) => h("small", label(from + (quarter * span) / 4)));
   return [
-    h("div.line", h("b.grow", `${count(changes.length, "unit")} would run differently`), h("small.key.before", "present plan"), h("small.key.after", "new plan")),
+    h(
+      "div.line",
+      h("b.grow", `${count(changes.length, "unit")} would run differently`),
+      h("small.key.before", "present plan"),
+      h("small.key.after", "new plan"),
+    ),
     h("div.changes", h("span"), h("div.ticks", ticks), changes.map(row)),
   ];
 }
@@ -32,8 +40,14 @@ function previewContent(preview) {
   const gap = live.status.last_cycle?.gap;
   return [
     h("p.summary", preview.summary),
-    preview.changes.length > 0 && Math.abs(preview.extra_cost) < gap && h("p", `That is within the plan's proven gap of ${money(gap)}, so it may be chance.`),
-    h("p.quiet", `Cost ${money(before.money)} → ${money(after.money)}`, short && ` · Unmet load ${kwh(unmet(before))} → ${kwh(unmet(after))}`),
+    preview.changes.length > 0 &&
+      Math.abs(preview.extra_cost) < gap &&
+      h("p", `That is within the plan's proven gap of ${money(gap)}, so it may be chance.`),
+    h(
+      "p.quiet",
+      `Cost ${money(before.money)} → ${money(after.money)}`,
+      short && ` · Unmet load ${kwh(unmet(before))} → ${kwh(unmet(after))}`,
+    ),
     preview.warnings.map((warning) => h("p.caution", `${MARKS.warning} ${warning}`)),
     preview.changes.length ? changeChart(preview) : h("p", "No start or stop would move."),
   ];
@@ -48,7 +62,9 @@ export async function showPreview(element, change, stillWanted = () => true) {
   fill(element, h("p.quiet", "Working out the effect…"));
   let content;
   try {
-    content = hasPlan() ? previewContent(await send("POST", "previews", change)) : none("There is no plan to compare with.");
+    content = hasPlan()
+      ? previewContent(await send("POST", "previews", change))
+      : none("There is no plan to compare with.");
   } catch (error) {
     if (![409, 503].includes(error.status)) {
       fill(element);

@@ -31,7 +31,10 @@ export function openSignIn(reason = null, then = () => {}) {
 /** Run `action` now for an operator. Anybody else is asked to sign in first. */
 export function asOperator(action) {
   if (mayAct()) return action();
-  if (live.lost) return openDialog("No connection", h("p", "Nothing can be changed until the controller answers again."));
-  const reason = live.session.name ? "Your token is a viewer's. This needs an operator's." : "This needs an operator's token.";
+  if (live.lost)
+    return openDialog("No connection", h("p", "Nothing can be changed until the controller answers again."));
+  const reason = live.session.name
+    ? "Your token is a viewer's. This needs an operator's."
+    : "This needs an operator's token.";
   return openSignIn(reason, () => mayAct() && action());
 }

@@ -13,7 +13,11 @@ export function studyForm(onSubmitted) {
   const kind = h("select", { onchange: showKind });
   const loads = h("select", { onchange: showLoads }, options(Object.entries(LOADS)));
   const file = h("input", { type: "file", accept: ".csv,.txt", required: true });
-  const text = h("textarea.study-text", { spellcheck: "false", required: true, oninput: () => (chosen().study_toml = text.value) });
+  const text = h("textarea.study-text", {
+    spellcheck: "false",
+    required: true,
+    oninput: () => (chosen().study_toml = text.value),
+  });
   const [about, fault, submit] = [h("p.quiet"), faultLine(), h("button.primary", "Submit study")];
   const fileField = field("Loads file", file);
   // Edits are kept in here, so that a look at another kind of study loses none.
@@ -47,6 +51,14 @@ export function studyForm(onSubmitted) {
   });
   showLoads();
   const choices = h("div.fields", field("Study", kind), field("Loads", loads), fileField);
-  const element = h("form.stack", { onsubmit }, choices, about, field("Study file", text), fault, h("div.buttons", submit));
+  const element = h(
+    "form.stack",
+    { onsubmit },
+    choices,
+    about,
+    field("Study file", text),
+    fault,
+    h("div.buttons", submit),
+  );
   return { element, update: () => load("once") };
 }

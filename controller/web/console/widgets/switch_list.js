@@ -11,7 +11,15 @@ export function switchList({ switches, switches_left_out: leftOut, plan_time: pl
       "li.switch",
       h("b.when", ms(time) <= ms(planTime) ? "Now" : when(time, live.status.time)),
       h("b", `${on ? "Start" : "Stop"} ${unit}`),
-      h("p.why", { class: why ? "" : "quiet" }, why ?? "Working out why…", why && asOf !== planTime && h("small", ` (as of ${clock(asOf)})`)),
+      h(
+        "p.why",
+        { class: why ? "" : "quiet" },
+        why ?? "Working out why…",
+        why && asOf !== planTime && h("small", ` (as of ${clock(asOf)})`),
+      ),
     );
-  return [h("ul.items", switches.map(item)), leftOut > 0 && h("p.quiet", `${leftOut} more follow. Select a unit to see its own.`)];
+  return [
+    h("ul.items", switches.map(item)),
+    leftOut > 0 && h("p.quiet", `${leftOut} more follow. Select a unit to see its own.`),
+  ];
 }

@@ -18,9 +18,15 @@ const SWITCHES_SHOWN = 8;
 function unitFacts(name) {
   const [unit, outline] = [live.status.units[name], live.plant.units[name]];
   const state = unitState(name, live);
-  const flows = (byBus) => Object.entries(byBus).map(([bus, flow]) => `${kw(flow)} ${bus}`).join(", ");
+  const flows = (byBus) =>
+    Object.entries(byBus)
+      .map(([bus, flow]) => `${kw(flow)} ${bus}`)
+      .join(", ");
   const minutes = (value) => (value ? duration(value * MINUTE) : "none");
-  const lasted = unit.running != null && unit.for_minutes >= 1 && ` (${unit.running ? "running" : "stopped"} for ${minutes(unit.for_minutes)})`;
+  const lasted =
+    unit.running != null &&
+    unit.for_minutes >= 1 &&
+    ` (${unit.running ? "running" : "stopped"} for ${minutes(unit.for_minutes)})`;
   return [
     ["State", [state.text, lasted]],
     ["Commanded", !live.status.driving || unit.commanded_on == null ? "Nothing" : unit.commanded_on ? "On" : "Off"],
@@ -39,7 +45,13 @@ export function openUnitDialog(name) {
     asOperator(() => openOverrideDialog(name));
   };
   const planned = !live.plant.units[name].follows && hasPlan();
-  const dialog = openDialog(name, present, notices, planned && [h("h3", "Coming starts and stops"), coming], h("div.buttons", h("button.primary", { onclick: override }, "Override…")));
+  const dialog = openDialog(
+    name,
+    present,
+    notices,
+    planned && [h("h3", "Coming starts and stops"), coming],
+    h("div.buttons", h("button.primary", { onclick: override }, "Override…")),
+  );
   let complete = false;
   const load = loader(async () => {
     const insights = await get("insights", { unit: name, limit: SWITCHES_SHOWN });
