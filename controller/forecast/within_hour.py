@@ -45,7 +45,9 @@ def learn_within_hour(parts_kw: Floats, day_kinds: Ints) -> WithinHour:
     usual_kw = [or_else(over_days(weights, one), 0.0) for one in (detail_kw, ramps_kw)]
     terms = np.column_stack([one[known].ravel() for one in (ramps_kw, *usual_kw)])
     target_kw = detail_kw[known].ravel()
-    fitted = fit_median(terms, target_kw, np.ones(len(target_kw)), np.zeros(3), 0.02)
+    # The last days count most, since older hourly rows may have been spread flat over the finer steps.
+    slots = np.repeat(np.flatnonzero(known), parts)
+    fitted = fit_median(terms, target_kw, np.exp((slots - slots[-1]) / 72), np.zeros(3), 0.02)
     left_kw = np.abs(target_kw - terms @ fitted)
     load_kw = np.repeat(hourly_kw[known], parts)
     scatter = float(np.quantile(left_kw[load_kw > 0] / load_kw[load_kw > 0], 0.8))

@@ -39,8 +39,8 @@ class Books:
             sums["level", name] += level_kwh
         for name, array in plant.solar.items():
             sums["flow", array.bus, f"{name} (before curtailing)"] += series_value(array.available_kw, minute.series)
-        for name, bus in plant.buses.items():
-            sums["load", name] += series_value(bus.load, minute.series)
+        for name in plant.buses:
+            sums["load", name] += series_value(plant.buses[name].load, minute.series)
             sums["flow", name, "(unmet)"] += minute.unmet_kw.get(name, 0.0)
             sums["flow", name, "(dumped)"] -= minute.dumped_kw.get(name, 0.0)
         self._levels_kwh = minute.levels_kwh

@@ -13,6 +13,7 @@ from controller.plant.model import Plant
 from controller.series.grid import regular
 from controller.series.tariffs import Billing
 from controller.service.deciding import Effort
+from controller.service.steps import step_start
 from plant_sim.backtest.foresight import ForecastTally
 from plant_sim.backtest.leg import Leg, LegResult
 from plant_sim.backtest.progress import run_legs
@@ -62,7 +63,7 @@ def run_backtest(
             start=first,
             end=last,
             loads=truth.loc[first - margin : last + margin],
-            history=given[(given.index >= first - MEMORY) & (given.index < first)],
+            history=given[(given.index >= first - MEMORY) & (given.index < step_start(plant, first))],
             effort=effort,
         )
         for strategy in STRATEGIES
