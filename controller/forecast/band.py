@@ -73,7 +73,7 @@ def fit_band(leads: list[int], signs: list[Floats], errors_kw: list[Floats], opt
 
 
 def _size_weights(signs: list[Floats], errors_kw: list[Floats]) -> Floats:
-    """A log-linear (quasi-Poisson) regression of the errors' size. The weights sum to 1, so that the band scales with the load."""
+    """A quasi-Poisson regression of the errors' size. The weights sum to 1, so the band scales with the load."""
     from statsmodels.genmod.families import Poisson
     from statsmodels.genmod.generalized_linear_model import GLM
 
