@@ -5,6 +5,7 @@ import json
 import logging
 import math
 import secrets
+import time
 from contextlib import suppress
 from typing import Any
 
@@ -48,6 +49,7 @@ class MqttEnd(End):
         self._client_id = f"cogen-sim-{secrets.token_hex(4)}"
         period_s = min(PUBLISH_EVERY_S, self.plant.link.stale_after_seconds / 4)
         self._period_s = max(period_s / clock.speed, SHORTEST_REAL_PERIOD_S)
+        self._in_order = asyncio.Lock()
         self._joined = asyncio.Event()
         self._failure = "no answer"
         self._task: asyncio.Task[None] | None = None
@@ -114,9 +116,10 @@ class MqttEnd(End):
                     await publish(client, status_topic, OFFLINE, qos=0, retain=True)
 
     async def _passes(self) -> bool:
-        """Whether a message gets through the link's faults."""
-        if self.faults.slow:
-            await asyncio.sleep(self.slow_delay_s)
+        """Whether a message gets through the link's faults. As on TCP, none overtakes one that is held up."""
+        due_s = time.monotonic() + self.slow_delay_s * self.faults.slow
+        async with self._in_order:
+            await asyncio.sleep(max(due_s - time.monotonic(), 0))
         return not self.faults.down
 
     async def _keep_publishing(self, client: aiomqtt.Client, tasks: asyncio.TaskGroup) -> None:

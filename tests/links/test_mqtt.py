@@ -103,6 +103,19 @@ async def test_a_command_that_a_slow_link_holds_past_its_expiry_is_not_obeyed(tm
 
 
 @in_loop
+async def test_no_message_overtakes_one_that_a_slow_link_holds(tmp_path):
+    plant = make_plant(tmp_path, 'kind = "mqtt"\ntimeout_seconds = 0.7')
+    async with serving(plant) as end, linked(plant, end) as link:
+        end.faults.slow = True
+        await link.beat(1)
+        await asyncio.sleep(0.2)
+        end.faults.slow = False
+        await link.beat(2)
+        await until(lambda: len(end.dcs.beats) == 2)
+    assert end.dcs.beats == [1, 2]
+
+
+@in_loop
 async def test_both_sides_come_back_after_a_broker_restart_and_nothing_is_replayed(plant):
     async with serving(plant) as end, linked(plant, end) as link:
         await link.read()
