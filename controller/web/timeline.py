@@ -218,7 +218,7 @@ class _Grid:
         store, hours = self._problem.plant.stores[name], self._problem.step_hours
         level_kwh = self._column(f"stores.{name}.level_kwh")
         drawn_kw = (level_kwh[:-1] * (1 - store.loss_per_hour) ** hours - level_kwh[1:]) / hours
-        return np.where(drawn_kw > 0, drawn_kw * store.discharge_efficiency, drawn_kw / store.charge_efficiency)
+        return np.asarray(drawn_kw * np.where(drawn_kw > 0, store.discharge_efficiency, 1 / store.charge_efficiency))
 
     def _actual(self, column: str) -> Floats:
         return self._column(column)[1:]

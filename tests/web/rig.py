@@ -3,12 +3,15 @@
 import asyncio
 import threading
 import time
-from contextlib import AsyncExitStack, contextmanager
+from contextlib import AsyncExitStack, closing, contextmanager
 from dataclasses import replace
 
 import httpx
 
+from controller.plant.file import load_plant
+from controller.plant.http import HttpSettings
 from controller.plant.operation import ControlSettings
+from controller.service.daemon import Daemon
 from controller.web.server import serve
 from controller.web.tokens import Role, Tokens
 from plant_sim.demo import DemoSettings, closed_loop
@@ -40,6 +43,23 @@ def loop_in_thread():
         loop.call_soon_threadsafe(loop.stop)
         thread.join()
         loop.close()
+
+
+@contextmanager
+def idle_daemon(plant_file, data_dir, **http):
+    plant = load_plant(plant_file).model_copy(update={"http": HttpSettings(**{"port": 0} | http)})
+    with closing(Daemon(plant, data_dir)) as daemon:
+        yield daemon
+
+
+@contextmanager
+def serving(plant_file, data_dir, **http):
+    with idle_daemon(plant_file, data_dir, **http) as daemon, loop_in_thread() as run:
+        stack = AsyncExitStack()
+        try:
+            yield run(stack.enter_async_context(serve(daemon)))
+        finally:
+            run(stack.aclose())
 
 
 class Rig:

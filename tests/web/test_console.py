@@ -5,7 +5,8 @@ import re
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.web.rig import MARKUP_UNIT, PATIENCE_S, wait_for
+from controller.web.tokens import Role
+from tests.web.rig import MARKUP_UNIT, PATIENCE_S, serving, wait_for
 
 OFFLINE_FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
@@ -29,13 +30,13 @@ def errors():
 
 
 @pytest.fixture
-def page(browser, rig, errors):
+def page(browser, errors):
     """A browser in another zone than the site's."""
     page = browser.new_page(viewport={"width": 1920, "height": 1080}, timezone_id="America/Chicago")
     page.set_default_timeout(PATIENCE_S * 1000)
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
     page.on("pageerror", lambda error: errors.append(str(error)))
-    page.on("request", lambda request: rig.site.url in request.url or errors.append(request.url))
+    page.on("request", lambda request: "://127.0.0.1:" in request.url or errors.append(request.url))
     yield page
     page.close()
 
@@ -162,6 +163,22 @@ def test_a_lost_daemon_is_announced_and_found_again(page, rig, errors):
     expect(tile(page, "mode")).to_contain_text("Driving the plant")
     # Chromium itself logs each request that finds nobody listening.
     errors[:] = [error for error in errors if not error.startswith("Failed to load resource: net::ERR_")]
+
+
+def test_where_reading_needs_a_token_nothing_shows_before_signing_in(page, plant_file, tmp_path):
+    with serving(plant_file, tmp_path, tokens_for_reading=True) as site:
+        page.goto(site.url)
+        page.get_by_label("Token").fill("cogen_wrong")
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("main")).to_contain_text("does not accept that token")
+        expect(page.locator("body")).not_to_contain_text("Factory")
+        page.get_by_label("Token").fill(site.tokens.create("wall screen", Role.VIEWER))
+        page.keyboard.press("Enter")
+        expect(tile(page, "link")).to_contain_text("Down")
+        expect(tile(page, "plan")).to_contain_text("None yet")
+        button(page, "Sign out").click()
+        expect(tile(page, "link")).to_be_hidden()
+        page.close()
 
 
 def test_site_time_holds_across_a_clock_change(page, rig):

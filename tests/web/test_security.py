@@ -5,21 +5,17 @@ import re
 import socket
 import ssl
 import subprocess
-from contextlib import AsyncExitStack, closing, contextmanager
+from contextlib import closing
 
 import httpx
 import pytest
 
 from controller.base.errors import InputError
-from controller.plant.file import load_plant
-from controller.plant.http import HttpSettings
-from controller.service.daemon import Daemon
 from controller.web.app import build_app
 from controller.web.backend import Backend
 from controller.web.guard import LARGEST_BODY_BYTES, Guard
-from controller.web.server import serve
 from controller.web.tokens import Role, Tokens
-from tests.web.rig import loop_in_thread
+from tests.web.rig import idle_daemon, serving
 
 
 def bearer(token):
@@ -32,23 +28,6 @@ class InProcessClient:
 
     def get(self, path, headers=None):
         return asyncio.run(self._client.get(path, headers=headers))
-
-
-@contextmanager
-def idle_daemon(plant_file, data_dir, **http):
-    plant = load_plant(plant_file).model_copy(update={"http": HttpSettings(**{"port": 0} | http)})
-    with closing(Daemon(plant, data_dir)) as daemon:
-        yield daemon
-
-
-@contextmanager
-def serving(plant_file, data_dir, **http):
-    with idle_daemon(plant_file, data_dir, **http) as daemon, loop_in_thread() as run:
-        stack = AsyncExitStack()
-        try:
-            yield run(stack.enter_async_context(serve(daemon)))
-        finally:
-            run(stack.aclose())
 
 
 @pytest.fixture(scope="module")

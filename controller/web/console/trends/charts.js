@@ -157,7 +157,7 @@ export function chartsOf(timeline, plant, supplyStatus) {
     ...known("stores").map(([name, track]) => storeChart(name, track, plant, timeline.first_step)),
     ...prices(priceMoves),
     ...supplies.filter(peakMatters).map(([name, track]) => peakChart(name, track, supplyStatus[name]?.period_start)),
-    ...buses.filter(({ minor }) => minor),
+    ...buses.filter(({ minor, series }) => minor && series.length),
     ...prices((supply) => !priceMoves(supply)),
   ];
 }

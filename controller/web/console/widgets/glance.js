@@ -49,7 +49,7 @@ function nextSwitch({ status, insights, plant }) {
   const others = ahead.some((next) => next !== first && next.time === first.time) ? ", with others" : "";
   return [
     `${first.on ? "Start" : "Stop"} ${first.unit}`,
-    (wait > 0 ? `at ${clock(first.time)}, in ${duration(wait)}` : "now") + others,
+    (wait > 0 ? `at ${clock(first.time)}, in ${duration(wait)}` : "now") + (status.driving ? others : " (advice only)"),
   ];
 }
 
