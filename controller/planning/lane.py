@@ -7,7 +7,9 @@ import numpy as np
 
 from controller.base.arrays import Bools
 from controller.planning import neighbourhoods
+from controller.planning.coarse import coarsened, refined
 from controller.planning.instance import Decisions
+from controller.planning.linear.formulation import formulate
 from controller.planning.linear.solver import Solver
 from controller.planning.pool import purchases
 from controller.planning.search import Search
@@ -29,9 +31,11 @@ class Lane:
         self.pool, self.budget = search.pool, search.budget
         self.annealer, self.rng = search.annealer(stream), search.rng(stream)
         self.steady = False
+        self.may_polish = True
         self._effort = float(FIRST_MOVES_PER_DECISION)
         self._swarm: Swarm | None = None
         self._label = ""
+        self._shifted = np.zeros(0, bool)
 
     def keep_near_future(self, steady: bool) -> None:
         """Whether the next tactic leaves the last plan's near future as it is."""
@@ -45,8 +49,7 @@ class Lane:
         self.annealer.place(start)
         self._polish(found_by)
 
-    def anneal_start(self) -> None:
-        """Briefly, from the last plan or the operator's rule. It needs no solver, so it starts at once."""
+    def anneal_last_plan(self) -> None:
         self._anneal(self.search.starts[0], 0.05, None, share=0.4)
 
     def anneal_near_future(self) -> None:
@@ -78,6 +81,29 @@ class Lane:
 
     def dive_part(self) -> None:
         self._dive(neighbourhoods.some_decisions(self.search, self._incumbent().on, self.rng, 2.0), self._cutoff())
+
+    def shift_edges(self) -> None:
+        """A second pass over the same schedule would find nothing, so that gets a dive instead."""
+        units = self.search.instance.units
+        on, free = self._within(self._incumbent().on, units.may_run & ~units.must_run & ~units.idles_freely[:, None])
+        if np.array_equal(on, self._shifted):
+            self.dive_part()
+            return
+        self._shifted = on
+        self._ask("shifting edges", "shift_edges", self.budget.share(0.08, least_s=0.1), on, free, self._seed())
+
+    def sketch(self) -> None:
+        """Dive at hourly steps, and anneal the answer gently at the real ones."""
+        instance = self.search.instance
+        if self.budget.spent:
+            return
+        model = formulate(coarsened(instance, self.pool.near if self.steady else None))
+        seconds = min(self.budget.share(0.1, least_s=0.15), 0.7 * self.budget.seconds_left)
+        found = list(self.solver.ask("sketch", seconds, model, self._patience(), 15, self._seed()))
+        if found and found[-1].decisions:
+            self.annealer.place(refined(instance, found[-1].decisions))
+            self._cool(0.02, None, 0.25)
+            self._polish("diving at hourly steps")
 
     def branch_part(self) -> None:
         on = self._incumbent().on
@@ -118,9 +144,11 @@ class Lane:
 
     def _reference(self) -> Decisions:
         relaxed = self.pool.relaxed
-        return relaxed.decisions if relaxed and relaxed.decisions else self.annealer.decisions()
+        return relaxed.decisions if relaxed and relaxed.decisions else self._incumbent()
 
     def _anneal(self, start: Decisions, hottest: float, focus: Focus | None, share: float = 1.0) -> None:
+        if self.budget.spent:
+            return
         self.annealer.place(start)
         self._cool(hottest, focus, share)
         self._polish("annealing")
@@ -131,7 +159,7 @@ class Lane:
         if focus is None:
             self._effort = min(self._effort * (1 + 0.4 * share), MOST_MOVES_PER_DECISION)
         seconds = min(self.budget.share(0.4), 0.8 * self.budget.seconds_left)
-        self.annealer.cool(self.annealer.money_scale(self._reference()), hottest, moves, seconds, focus)
+        self.annealer.cool(self._reference(), hottest, moves, seconds, focus)
 
     def _improve_particle(self) -> None:
         if not self.budget.spent:
@@ -142,15 +170,22 @@ class Lane:
         """Offer the walk's schedule as it is, and again with its loads set by the LP."""
         if candidate := self.annealer.candidate(found_by):
             self.pool.offer(candidate)
+        if not self.may_polish:
+            return
         elite = self.pool.elite
         cutoff = self._cutoff() if self.steady else elite[-1].cost if elite else math.inf
         self._ask(found_by, "dispatch", self.budget.seconds_left, self.annealer.walk.on, cutoff)
 
     def _dive(self, free: Bools, cutoff: float) -> None:
-        patience = DIVE_PATIENCE * purchases(self.search.instance, self._reference())
         on, free = self._within(self._incumbent().on, free)
-        seconds, seed = self.budget.share(0.25, least_s=0.6), int(self.rng.integers(2**31))
-        self._ask("diving", "dive", seconds, on, free, cutoff, patience, 60, seed)
+        seconds = self.budget.share(0.15, least_s=0.2)
+        self._ask("diving", "dive", seconds, on, free, cutoff, self._patience(), 60, self._seed())
+
+    def _patience(self) -> float:
+        return DIVE_PATIENCE * purchases(self.search.instance, self._reference())
+
+    def _seed(self) -> int:
+        return int(self.rng.integers(2**31))
 
     def _within(self, on: Bools, free: Bools) -> tuple[Bools, Bools]:
         near = self.pool.near

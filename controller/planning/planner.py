@@ -62,7 +62,7 @@ def warm_up() -> None:
     instance = prepare(Problem(plant, State(), datetime(2000, 1, 1, tzinfo=UTC), 1, {}))
     annealer = Annealer(instance, lay_out(instance), None, 0)
     least_running(annealer)
-    annealer.cool(1.0, 1.0, 1, math.inf)
+    annealer.cool(annealer.decisions(), 1.0, 1, math.inf)
     Swarm(annealer, "pso", 1, np.random.default_rng(0), [annealer.decisions()]).advance(0.0)
     starting.join()
 
@@ -190,7 +190,7 @@ def _rescue(search: Search) -> None:
     annealer.place(search.pool.elite[0].decisions if search.pool.elite else search.starts[0])
     moves = 200 * search.instance.steps * len(annealer.tables.feeders) + 1
     seconds = max(0.7 * search.budget.seconds_left, LEAST_RESCUE_S)
-    annealer.cool(annealer.money_scale(annealer.decisions()), 0.05, moves, seconds)
+    annealer.cool(annealer.decisions(), 0.05, moves, seconds)
     if candidate := annealer.candidate("annealing"):
         search.pool.offer(candidate)
 

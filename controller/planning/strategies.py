@@ -11,7 +11,8 @@ from controller.planning.swarm.particles import SwarmRule
 
 SMALL_PROBLEM_DECISIONS = 100
 """Up to this many on/off decisions, branch and bound is the quickest way to the optimum."""
-BRANCHING_NEEDS_S = 1.5
+LONG_TACTIC_NEEDS_S = 1.5
+LP_SECONDS_PER_DECISION = 1.2e-4
 PROOF_FROM = 0.6
 """The share of a long search after which the first lane turns to raising the bound."""
 PROOF_NEEDS_S = 3.0
@@ -27,43 +28,50 @@ class Tactic:
 
 
 def auto(lane: Lane, number: int, lanes: int) -> None:
-    """The first lane leads with the relaxation and a dive, the second with annealing. Then each does what pays."""
-    search, budget = lane.search, lane.budget
-    lane.keep_near_future(number == lanes - 1)
-    if number == lanes - 1 and search.pool.near is not None:
-        lane.dispatch(search.starts[0], "the last plan")
-    if number > 0 or (lanes == 1 and search.pool.near is not None):
-        lane.anneal_start()
+    """The last lane opens with what is quickest, and the first with the relaxation. Then each does what pays."""
+    budget, units = lane.budget, lane.search.instance.units
+    if number == lanes - 1:
+        _open_quickly(lane)
+    if number == 0:
+        lane.relax()
+        lane.anneal_relaxation()
+        if (units.may_run & ~units.must_run)[~units.idles_freely].sum() <= SMALL_PROBLEM_DECISIONS:
+            lane.prove(0.6)
+    linear = 1.05 - _on_off_share(lane)
+    tactics = [
+        Tactic(lane.anneal_best, 2.0),
+        Tactic(lane.shift_edges, 1.5 * linear, needs_solver=True),
+        Tactic(lane.anneal_part, 1.0),
+        Tactic(lane.sketch, 0.3 + 0.7 * linear, needs_solver=True),
+        Tactic(lane.dive_part, linear, needs_solver=True),
+        Tactic(lane.anneal_relaxation, 0.8),
+        Tactic(lane.branch_part, 0.3 + 2 * linear, needs_solver=True, needs_s=LONG_TACTIC_NEEDS_S),
+        Tactic(lane.dive_all, 0.4 * linear, needs_solver=True, needs_s=LONG_TACTIC_NEEDS_S),
+        Tactic(lane.fly, 0.6, needs_s=LONG_TACTIC_NEEDS_S),
+    ]
+    if number == 0 and budget.timed and budget.seconds >= PROOF_NEEDS_S:
+        _share_time(lane, tactics, PROOF_FROM)
+        if not _finished(lane):
+            lane.prove()
+    _share_time(lane, tactics, 1.0)
+
+
+def _open_quickly(lane: Lane) -> None:
+    lane.keep_near_future(True)
     if lane.steady:
+        # On a large plant and a short limit, one LP at the real steps would take all the time.
+        if lane.budget.seconds > LP_SECONDS_PER_DECISION * lane.search.model.on.size:
+            lane.dispatch(lane.search.starts[0], "the last plan")
+            lane.anneal_last_plan()
+        else:
+            lane.may_polish = False
+            lane.sketch()
         # Keeping the near future may by now leave load unmet, which the shortest search must still find out.
         lane.keep_near_future(False)
         lane.anneal_near_future()
         lane.keep_near_future(not _is_change_worthwhile(lane))
-    if number == 0:
-        lane.relax()
-    on_off_share = _on_off_share(lane)
-    if number == 0 and on_off_share < 0.6:
-        lane.dive_all()
-    elif number == 0 or search.pool.near is None:
-        lane.anneal_relaxation()
-    units = search.instance.units
-    if number == 0 and (units.may_run & ~units.must_run)[~units.idles_freely].sum() <= SMALL_PROBLEM_DECISIONS:
-        lane.prove(0.6)
-    linear = 1.05 - on_off_share
-    tactics = [
-        Tactic(lane.anneal_part, 1.5),
-        Tactic(lane.dive_part, 2 * linear, needs_solver=True),
-        Tactic(lane.anneal_best, 0.6),
-        Tactic(lane.dive_all, 0.7 * linear, needs_solver=True),
-        Tactic(lane.branch_part, 2 * linear + 0.2, needs_solver=True, needs_s=BRANCHING_NEEDS_S),
-        Tactic(lane.anneal_relaxation, 0.4),
-        Tactic(lane.fly, 0.4, needs_s=BRANCHING_NEEDS_S),
-    ]
-    proves = number == 0 and (budget.seconds >= PROOF_NEEDS_S if budget.timed else False)
-    _share_time(lane, tactics, PROOF_FROM if proves else 1.0)
-    if proves and not _finished(lane):
-        lane.prove()
-        _share_time(lane, tactics, 1.0)
+        lane.may_polish = True
+    lane.sketch()
 
 
 def swarm(rule: SwarmRule) -> Callable[[Lane, int, int], None]:

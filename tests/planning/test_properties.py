@@ -43,7 +43,7 @@ def test_the_evaluator_agrees_with_verify_and_with_its_own_changes():
         annealer.place(follow_loads(instance))
         if not (annealer.candidate("") or least_running(annealer)):
             continue
-        annealer.cool(1.0, 1.0, 1, math.inf)
+        annealer.cool(annealer.decisions(), 1.0, 1, math.inf)
         cost = evaluate(annealer.tables, annealer.walk) + anneal(annealer.tables, annealer.walk, 3000, 5.0)
         _, verdict = checked(problem, instance, annealer.candidate("").decisions)
         assert (verdict.violations, verdict.cost) == ([], pytest.approx(cost, abs=0.02)), seed

@@ -1,6 +1,8 @@
 """A model loaded into HiGHS, re-solved from its last basis as decisions are fixed and freed."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import highspy
@@ -56,6 +58,13 @@ class Relaxation:
     def release(self) -> None:
         matrix = self.model.matrix
         self.lower, self.upper, self.row_lower = matrix.lower.copy(), matrix.upper.copy(), matrix.row_lower.copy()
+
+    @contextmanager
+    def for_now(self) -> Iterator[None]:
+        """Bounds that are changed inside are put back."""
+        before = self.lower.copy(), self.upper.copy(), self.row_lower.copy()
+        yield
+        self.lower, self.upper, self.row_lower = before
 
     def fix(self, columns: Ints, values: Any) -> None:
         """Fix columns, as near to `values` as the model's own bounds allow."""

@@ -9,6 +9,7 @@ import numpy as np
 from controller.base.arrays import Bools, Floats
 from controller.planning.instance import Decisions
 from controller.planning.linear.dive import dive
+from controller.planning.linear.edges import shift_edges
 from controller.planning.linear.integer import Limits, branch_and_bound, with_choices
 from controller.planning.linear.model import Model
 from controller.planning.linear.relaxation import Point, Relaxation, decisions_at
@@ -50,6 +51,21 @@ class Session:
     def dive(self, on: Bools, free: Bools, cutoff: float, patience: float, most_solves: int, seed: int) -> None:
         self._relaxation.fix(self._model.on[~free], on[~free])
         self._found(dive(self._relaxation, np.random.default_rng(seed), patience, cutoff, most_solves))
+
+    def shift_edges(self, on: Bools, free: Bools, seed: int) -> None:
+        relaxation = self._relaxation
+        for point in shift_edges(relaxation, on, free, np.random.default_rng(seed)):
+            with relaxation.for_now():
+                self._found(relaxation.settle(point))
+
+    def sketch(self, coarse: Model, patience: float, most_solves: int, seed: int) -> None:
+        """Dive on another, coarser model. Its relaxation is reported first, in case time runs out."""
+        relaxation = Relaxation(coarse)
+        relaxation.deadline = self._relaxation.deadline
+        if root := relaxation.solve():
+            self._report(Finding(decisions=decisions_at(coarse, root.x)))
+            if point := dive(relaxation, np.random.default_rng(seed), patience, np.inf, most_solves):
+                self._report(Finding(decisions=decisions_at(coarse, point.x)))
 
     def search(self, on: Bools, free: Bools, cutoff: float, nodes: int | None) -> None:
         """Branch and bound on a neighbourhood. Curves are held exactly only once that has proved to matter."""

@@ -13,10 +13,11 @@ from controller.planning.pool import Penalty, purchases
 from controller.planning.swarm.annealing import anneal
 from controller.planning.swarm.evaluator import evaluate
 from controller.planning.swarm.repair import repair
-from controller.planning.swarm.tables import Layout, with_start_kept
+from controller.planning.swarm.tables import Layout, Tables, with_soft_penalties, with_start_kept
 from controller.planning.swarm.walk import FOCUS, VIOLATION, new_walk
 
 COLDEST = 0.004
+HARD_FROM, DESCENT_FROM = 0.75, 0.92
 MOVES_PER_STAGE = 1500
 """Between looks at the clock."""
 MOVES_PER_RULE_CALL = 30
@@ -72,33 +73,44 @@ class Annealer:
         discharge_kw[tables.store["source"]] = walk.store_step["flow_kw"]
         return Decisions(on, load, discharge_kw, taken_kw[:supplies])
 
-    def money_scale(self, decisions: Decisions) -> float:
-        """What a running unit costs in one step, near enough."""
-        running = max(decisions.on[self.tables.feeders].sum(), self.instance.steps)
-        return float(max(purchases(self.instance, decisions) / running, 1e-3))
+    def cool(self, like: Decisions, hottest: float, moves: int, seconds: float, focus: Focus | None = None) -> None:
+        """Anneal the placed walk. Where `seconds` run out before `moves` do, it cools faster.
 
-    def cool(self, scale: float, hottest: float, moves: int, seconds: float, focus: Focus | None = None) -> None:
-        """Anneal the placed walk. Where `seconds` run out before `moves` do, it cools faster."""
+        Money is scaled by the purchases in `like`. Penalties mostly start near the price of energy and rise to their
+        true height, since their steep walls would otherwise keep the walk from crossing to a better valley.
+        """
+        instance, walk = self.instance, self.walk
         for name, value in zip(FOCUS, focus or self.everything, strict=True):
-            self.walk.trial[name] = value
+            walk.trial[name] = value
+        money = max(purchases(instance, like), 1e-3)
+        step_cost = money / max(like.on[self.tables.feeders].sum(), instance.steps)
+        energy_price = money / max(instance.buses.load_kw.sum() * instance.step_hours, 1e-3)
+        softest = energy_price * self._rng.uniform(0.5, 1.5) if self._rng.random() < 0.8 else math.inf
         stage_moves = min(MOVES_PER_STAGE, max(moves // 12, 1))
         began, done, progress = time.monotonic(), 0, 0.0
         while progress < 1:
-            # The last tenth is a pure descent, so the walk ends at the bottom of its valley.
-            temperature = scale * hottest * (COLDEST / hottest) ** (progress / 0.9) if progress < 0.9 else 0.0
-            if self.penalty:
-                self._stage_with_rules(self.penalty, stage_moves // MOVES_PER_RULE_CALL + 1, temperature)
-            else:
-                anneal(self.tables, self.walk, stage_moves, temperature)
+            tables = self.tables
+            if progress < HARD_FROM:
+                tables = with_soft_penalties(tables, softest * 7 ** (progress / HARD_FROM), instance.step_hours)
+            temperature = step_cost * hottest * (COLDEST / hottest) ** (progress / DESCENT_FROM)
+            self._stage(tables, stage_moves, temperature * (progress < DESCENT_FROM))
             done += stage_moves
             progress = max(done / moves, (time.monotonic() - began) / max(seconds, 1e-9))
+        self._stage(self.tables, stage_moves, 0.0)
 
-    def _stage_with_rules(self, penalty: Penalty, rounds: int, temperature: float) -> None:
+    def _stage(self, tables: Tables, moves: int, temperature: float) -> None:
+        evaluate(tables, self.walk)
+        if self.penalty:
+            self._stage_with_rules(tables, self.penalty, moves // MOVES_PER_RULE_CALL + 1, temperature)
+        else:
+            anneal(tables, self.walk, moves, temperature)
+
+    def _stage_with_rules(self, tables: Tables, penalty: Penalty, rounds: int, temperature: float) -> None:
         """The kernel cannot call Python, so the site's rules judge its moves afterwards, a few at a time.
 
         Every other round is one move made whatever it costs, since only the rule may know why it is worth it.
         """
-        tables, walk = self.tables, self.walk
+        walk = self.walk
         charged = min(penalty(walk.on, walk.load), VIOLATION)
         for number in range(rounds):
             on, load = walk.on.copy(), walk.load.copy()

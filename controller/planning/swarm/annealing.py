@@ -5,7 +5,8 @@ import math
 from controller.base.compiled import inner_kernel, lean_kernel
 from controller.planning.swarm.edits import chance, edit
 from controller.planning.swarm.evaluator import close_trial, ramp_limited, rule_is_broken, switching_cost
-from controller.planning.swarm.moves import make_up, propose
+from controller.planning.swarm.make_up import make_up
+from controller.planning.swarm.moves import propose
 from controller.planning.swarm.reference import Ref, refer
 from controller.planning.swarm.settle import KEEP, TRY, settle_bus
 from controller.planning.swarm.tables import Tables

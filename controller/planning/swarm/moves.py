@@ -1,7 +1,7 @@
-"""Random moves on whole runs, and the load changes that make up for them.
+"""Random moves on whole runs.
 
 Flipping single steps almost always breaks a minimum time, so a move shifts an edge, adds or drops a run, or lets two
-units trade places. Other units then take up the difference, so that a good move is not refused for an imbalance.
+units trade places.
 """
 
 from controller.base.arrays import Bools
@@ -28,7 +28,7 @@ def _any_step(trial: Records) -> int:
 
 
 @inner_kernel
-def _length(trial: Records, steps: int) -> int:
+def length_of_move(trial: Records, steps: int) -> int:
     """Mostly one or two steps, and now and then a sixth of the horizon."""
     return 1 + int(chance(trial) ** 4 * max(steps / 6, 3))
 
@@ -62,7 +62,7 @@ def _switch(ref: Ref, unit: int, step: int) -> None:
     trial, record, steps = walk.trial[0], tables.unit[unit], walk.on.shape[1]
     is_on = walk.on[unit, step]
     first, end = _stretch(walk.on, unit, step)
-    kind, length = chance(trial), _length(trial, steps)
+    kind, length = chance(trial), length_of_move(trial, steps)
     if kind < 0.15 and is_on:
         shift = length if chance(trial) < 0.5 else -length
         _paint(
@@ -110,7 +110,7 @@ def _reload(ref: Ref, unit: int, first: int) -> None:
     trial, record, steps = walk.trial[0], tables.unit[unit], walk.on.shape[1]
     kind, point, port = chance(trial), below(trial, record.points), below(trial, record.ports)
     nudge = (chance(trial) - 0.5) * chance(trial) * 0.5
-    for step in range(first, min(first + _length(trial, steps), steps)):
+    for step in range(first, min(first + length_of_move(trial, steps), steps)):
         if not walk.on[unit, step]:
             break
         if kind < 0.3 and record.ports:
@@ -122,44 +122,7 @@ def _reload(ref: Ref, unit: int, first: int) -> None:
 
 
 @inner_kernel
-def _take_up(ref: Ref, number: int, step: int, more_kw: float, turn: int, spared: int) -> float:
-    """Ask the bus's running units for `more_kw`, starting with the one at `turn`. Returns what they gave."""
-    tables, walk = ref[0]
-    bus, here = tables.bus[number], walk.bus_step[number, step]
-    count, before_kw = bus.last_unit - bus.first_unit, here.change_kw
-    for place in range(count):
-        unit = tables.feeders[bus.first_unit + (turn + place) % count]
-        owed_kw = more_kw - (here.change_kw - before_kw)
-        if abs(owed_kw) < 1e-6:
-            break
-        if unit != spared and walk.on[unit, step] and tables.unit[unit].modulates:
-            shift_output(ref, unit, step, tables.unit[unit].main_port, owed_kw)
-    return float(here.change_kw - before_kw)
-
-
-@inner_kernel
-def _make_up(ref: Ref, number: int, moved: int) -> None:
-    """Undo the trial's effect on a bus with other units' loads: in the same steps, or at others through a store."""
-    tables, walk = ref[0]
-    trial, bus, steps = walk.trial[0], tables.bus[number], walk.on.shape[1]
-    first, last, turn = walk.bus[number].first, walk.bus[number].last, below(trial, 64)
-    has_store = bus.last_store > bus.first_store
-    owed_kw, at_once = 0.0, not has_store or chance(trial) < 0.6
-    for step in range(first, last + 1):
-        if at_once:
-            _take_up(ref, number, step, -walk.bus_step[number, step].change_kw, turn, moved)
-        owed_kw -= walk.bus_step[number, step].change_kw
-    if has_store and chance(trial) < 0.85:
-        way = 1 if chance(trial) < 0.5 else -1
-        step = below(trial, steps) if chance(trial) < 0.5 else last + 1 if way > 0 else first - 1
-        most_kw = abs(owed_kw) / _length(trial, 2 * steps)
-        while 0 <= step < steps and abs(owed_kw) > 1e-6:
-            owed_kw -= _take_up(ref, number, step, min(max(owed_kw, -most_kw), most_kw), turn, -1)
-            step += way
-
-
-@inner_kernel
-def propose_switching(ref: Ref, unit: int) -> None:
+def _propose_switching(ref: Ref, unit: int) -> None:
     tables, walk = ref[0]
     trial = walk.trial[0]
     step = _any_step(trial)
@@ -184,21 +147,5 @@ def propose(ref: Ref) -> int:
     if record.modulates and (not record.switchable or chance(trial) < 0.5):
         _reload(ref, unit, _any_step(trial))
     else:
-        propose_switching(ref, unit)
+        _propose_switching(ref, unit)
     return int(unit)
-
-
-@inner_kernel
-def make_up(ref: Ref, moved: int) -> None:
-    """Make up for the move on its own bus, and then perhaps on the others that it touched."""
-    tables, walk = ref[0]
-    trial, main_bus = walk.trial[0], tables.unit[moved].main_bus
-    for turn in range(-1, len(tables.bus)):
-        number = main_bus if turn < 0 else turn
-        if (
-            turn != main_bus
-            and tables.bus[number].modulated
-            and walk.bus[number].last >= 0
-            and chance(trial) < (0.8 if turn < 0 else 0.4)
-        ):
-            _make_up(ref, number, moved)

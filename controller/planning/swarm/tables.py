@@ -28,7 +28,8 @@ SLOT = np.dtype(
     [("row", np.int32), ("starts_left", np.int32), ("may_run", bool), ("must_run", bool), ("dawn", bool)], align=True
 )
 BUS = _record(
-    "first_offer first_bid last_bid first_store last_store first_unit last_unit modulated has_peak may_earn",
+    "first_offer first_bid last_bid first_store last_store first_unit last_unit"
+    " first_trim first_side last_trim has_peak may_earn",
     "unmet_price dump_price",
 )
 OFFER = _record("source", "price most_kw free_kw peak_price")
@@ -49,6 +50,8 @@ class Tables(NamedTuple):
     port_bus: Ints
     feeders: Ints
     """The units that the search decides on, grouped by main bus."""
+    trims: Ints
+    """[trim, 2]: a modulating unit and a port. For each bus, those whose main bus it is, then those on its side."""
     rule: Ints
     """[rule, unit]: MEMBER, DEPENDENT or 0. The last column is 1 for a rule of need."""
     bus: Records
@@ -91,11 +94,13 @@ def lay_out(instance: Instance) -> Layout:
     decided = np.flatnonzero(unit["switchable"] | unit["modulates"])
     feeders = decided[np.argsort(unit["main_bus"][decided], kind="stable")]
     bus["first_unit"], bus["last_unit"] = _groups(unit["main_bus"][feeders], len(bus))
-    bus["modulated"][unit["main_bus"][unit["modulates"] > 0]] = 1
+    trims = _trims(unit, port_bus, bus)
     sheddable_kw = np.vstack([instance.buses.load_kw, np.full(spare_kw.shape, np.inf)])
     rule = _rules(instance)
     unit["ruled"] = rule[:, :-1].any(axis=0)
-    tables = Tables(unit, _slots(instance), curve, port_bus, feeders, rule, bus, sheddable_kw, offer, store, store_step)
+    tables = Tables(
+        unit, _slots(instance), curve, port_bus, feeders, trims, rule, bus, sheddable_kw, offer, store, store_step
+    )
     return Layout(tables, demand_kw, fuels, boilers)
 
 
@@ -107,8 +112,31 @@ def with_start_kept(tables: Tables, kept: Bools) -> Tables:
     return tables._replace(slot=slot)
 
 
+def with_soft_penalties(tables: Tables, price: float, step_hours: float) -> Tables:
+    """Tables in which no shortfall costs more than `price` per kWh. A reserve costs that after two hours."""
+    bus, store_step = tables.bus.copy(), tables.store_step.copy()
+    for table, key, most in [
+        (bus, "unmet_price", price * step_hours),
+        (bus, "dump_price", price * step_hours),
+        (store_step, "end_price", price),
+        (store_step, "reserve_price", price * step_hours / 2),
+    ]:
+        table[key] = np.minimum(table[key], most)
+    return tables._replace(bus=bus, store_step=store_step)
+
+
 def _groups(sorted_keys: Ints, count: int) -> tuple[Ints, Ints]:
     return np.searchsorted(sorted_keys, np.arange(count)), np.searchsorted(sorted_keys, np.arange(count), "right")
+
+
+def _trims(unit: Records, port_bus: Ints, bus: Records) -> Ints:
+    ports = np.arange(port_bus.shape[1])
+    number, port = np.nonzero((unit["modulates"] > 0)[:, None] & (ports < unit["ports"][:, None]))
+    key = 2 * port_bus[number, port] + (port != unit["main_port"][number])
+    order = np.argsort(key, kind="stable")
+    first, last = _groups(key[order], 2 * len(bus))
+    bus["first_trim"], bus["first_side"], bus["last_trim"] = first[::2], first[1::2], last[1::2]
+    return np.column_stack([number, port])[order]
 
 
 def _fuel_buses(instance: Instance) -> dict[int, int]:
