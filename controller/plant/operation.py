@@ -39,6 +39,8 @@ class ControlSettings(Table):
     """A load this far from its forecast, as a share of the forecast's highest value, causes a new plan."""
     level_miss_share: float = Field(0.2, gt=0)
     """A level this far from its plan, as a share of the store's capacity, causes a new plan."""
+    peak_recurrence: float = Field(0.5, ge=0, le=1)
+    """The share of a billing period's later days that would use a higher peak too. At 0, a plan bears all its cost."""
     retention: Retention = Retention()
     """How long records are kept."""
 

@@ -23,6 +23,7 @@ from controller.service.alarms import Concern
 from controller.service.balance import level_after
 from controller.service.deciding import Effort, Forecasts, Situation, decide, follow_last_plan
 from controller.service.decision import Decision
+from controller.service.demand import with_shared_peak_prices
 from controller.service.history import History
 from controller.service.ledger import Ledger, Peaks, StepRecord
 from controller.service.misses import MissWatch
@@ -61,7 +62,7 @@ _MEMORY = TypeAdapter(Memory)
 
 class Core:
     """`history` holds past rows, and `known` prices and weather of any time. `opening` is the state at the first
-    reading; without it or a `memory`, minimum times count from then.
+    reading; without it or a `memory`, minimum times count from then. `bill_ends` is where a backtest stops.
     """
 
     def __init__(
@@ -73,6 +74,7 @@ class Core:
         opening: State | None = None,
         forecaster: Forecasts | None = None,
         memory: Memory | None = None,
+        bill_ends: datetime | None = None,
     ) -> None:
         memory = memory or Memory()
         self.plant = plant
@@ -89,6 +91,7 @@ class Core:
         self.blanked: deque[tuple[str, datetime, datetime]] = deque(maxlen=100)
         """Stretches of a column that turned out to be from a frozen meter."""
         self._planned_plant = _as_planned(plant)
+        self._bill_ends = bill_ends
         self._last_planned: Decision | None = None
         self._shortfalls: list[Concern] = []
         self._opening = opening
@@ -184,7 +187,7 @@ class Core:
             supplies={name: SupplyState(peak_kw=self.ledger.peak_kw(name, now)) for name in self.plant.supplies},
         )
         return Situation(
-            plant=self._planned_plant,
+            plant=with_shared_peak_prices(self._planned_plant, step_start(self.plant, now), self._bill_ends),
             now=now,
             state=state,
             history=self.history.frame,

@@ -83,7 +83,9 @@ class _Pilot:
         forecaster = (
             Forecaster(plant.site.timezone, plant.calendar) if leg.strategy == "controller" else Foresight(truth)
         )
-        self._core = Core(_as_billed(leg), history=leg.history, known=truth, opening=State(), forecaster=forecaster)
+        self._core = Core(
+            _as_billed(leg), history=leg.history, known=truth, opening=State(), forecaster=forecaster, bill_ends=leg.end
+        )
         self._leg, self._simulator = leg, simulator
         self._measured = truth[truth.index < span(leg.loads)[1]]
         self._overhead_s = 0.0

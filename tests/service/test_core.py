@@ -66,6 +66,14 @@ def test_no_load_is_shed_to_dodge_a_demand_charge():
     assert max(bench.core.decision.plan.buses["power"].unmet_kw) == 0
 
 
+@pytest.mark.parametrize(("day", "share"), [(1, 1 / (1 + 0.5 * 29)), (28, 1 / (1 + 0.5 * 2)), (30, 1)])
+def test_a_plan_shares_the_demand_charge_with_the_later_days_of_its_period(day, share):
+    start = datetime(2026, 6, day, 21, tzinfo=plant().zone).astimezone(UTC)
+    bench = Bench(frame=loads(start), start=start)
+    bench.cycle()
+    assert bench.core.decision.problem.plant.supplies["grid"].peak_price == pytest.approx(0.01 * share)
+
+
 def test_a_plant_that_names_no_column_runs():
     text = PLANT_TOML.replace('"power_kw"', "500").replace('"heat_kw"', "600").replace('"price"', "0.2")
     bench = Bench(Plant.model_validate(tomllib.loads(text)), history=None, known=None)
