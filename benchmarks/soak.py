@@ -41,8 +41,17 @@ DAY_MINUTES = 1440
 KILLS_PER_DAY, FAULTS_PER_DAY, BROKER_RESTARTS_PER_DAY = 52 / 30, 1.5, 1 / 3
 KILLING_SHARE = 2 / 3
 MOST_GROWTH = 0.05
+LEAST_REMOTE_SHARE = 0.25
+"""With less, the other findings would say little of the controller."""
 REPEAT_EVERY, REPEAT_FROM = 20, 15
 """After every so many commands, the broker is given again the one from so many before."""
+
+
+def slowed(plant: Plant) -> Plant:
+    """At this speed a poll takes a quarter of an hour, so the step and a unit's time to answer are lengthened."""
+    planning = plant.planning.model_copy(update={"step_minutes": 30})
+    control = plant.control.model_copy(update={"response_minutes": 90})
+    return plant.model_copy(update={"planning": planning, "control": control})
 
 
 def random_faults(plant: Plant, minutes: int, random: Random) -> list[Fault]:
@@ -192,12 +201,13 @@ def findings(soak: Soak) -> Iterator[tuple[str, object, bool | None]]:
     stale, missing = count_stale(soak.live.accepted, commands), len(confirmed - {command.id for command in commands})
     kills = soak.exit_codes.count(-signal.SIGKILL)
     crashes = len(soak.exit_codes) - kills - (soak.exit_codes[-1] == 0)
+    remote_share = 1 - totals.local_minutes / totals.minutes
     quarter = max(len(soak.resident_mb) // 4, 1)
     early_mb, late_mb = median(soak.resident_mb[quarter : 2 * quarter]), median(soak.resident_mb[-quarter:])
     yield "Plant days", f"{totals.minutes / DAY_MINUTES:g}", None
     yield "Kills, faults, broker restarts", f"{kills}, {len(scenario.faults)}, {soak.restarts}", None
     yield "Old commands published again, and refusals", f"{soak.repeats}, {soak.end.stale_commands_refused}", None
-    yield "Time in remote control", f"{1 - totals.local_minutes / totals.minutes:.0%}", None
+    yield "Time in remote control", f"{remote_share:.0%}", remote_share >= LEAST_REMOTE_SHARE
     yield "Load unmet", f"{totals.unmet_kwh / totals.load_kwh:.3%}", None
     yield "Crashes, or an unclean exit at the closing SIGTERM", crashes, not crashes
     yield "Broken minimum times", f"{'; '.join(broken) or 0} in {totals.starts} starts", not broken
@@ -218,9 +228,8 @@ def main() -> None:
     options = parser.parse_args()
     plant_file = example_folder("hospital") / "plant.toml"
     scenario = load_scenario(plant_file, start_text="2026-10-15", hours=24 * options.days, seed=options.seed)
-    planning = scenario.plant.planning.model_copy(update={"step_minutes": 30})
     faults = random_faults(scenario.plant, scenario.minutes or 0, Random(options.seed))
-    scenario = replace(scenario, plant=scenario.plant.model_copy(update={"planning": planning}), faults=faults)
+    scenario = replace(scenario, plant=slowed(scenario.plant), faults=faults)
     with tempfile.TemporaryDirectory() as folder:
         soak = Soak(scenario, options.speed, options.link, options.keep or Path(folder))
         asyncio.run(soak.run())
