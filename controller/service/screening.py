@@ -17,6 +17,7 @@ LEAP_LASTS = timedelta(minutes=10)
 """A value beyond what is plausible is believed once it has lasted this long."""
 WILD_LEAP_LASTS = timedelta(hours=6)
 WILD_LEAP_FACTOR = 4
+"""A leap is wild at this many times what is plausible, or at this many times what its history alone allows."""
 LEVEL_LEAP_SHARE = 0.15
 FROZEN_LEVEL_SHARE = 0.1
 """A level that stands still is frozen once the commanded flows should have moved it by this share of the capacity."""
@@ -26,6 +27,8 @@ FROZEN_LEVEL_SHARE = 0.1
 class _Meter:
     plausible: float = math.inf
     """The largest power that is believed at once."""
+    seen_plausible: float = math.inf
+    """The same by its history alone, where it has one."""
     good: float | None = None
     good_at: datetime | None = None
     last: float | None = None
@@ -71,6 +74,7 @@ class MeterScreen:
             rated_kw = sum(self._rated_kw(bus) for bus in buses)
             # Until its size is known, a load that is bought in may be anything.
             unbounded = not usual_kw[column] and any(supply.bus in buses for supply in plant.supplies.values())
+            meter.seen_plausible = 2 * usual_kw[column] or math.inf
             meter.plausible = math.inf if unbounded else max(2 * usual_kw[column], rated_kw) or math.inf
         for name, supply in plant.supplies.items():
             load = plant.buses[supply.bus].load
@@ -129,11 +133,12 @@ class MeterScreen:
             return f"frozen at {value:g} kW"
         must_last = None
         if size > meter.plausible:
-            must_last = WILD_LEAP_LASTS if size > WILD_LEAP_FACTOR * meter.plausible else LEAP_LASTS
+            wild = size > WILD_LEAP_FACTOR * min(meter.plausible, meter.seen_plausible)
+            must_last = WILD_LEAP_LASTS if wild else LEAP_LASTS
         if not size <= LARGEST_QUANTITY or not meter.believe(value, now, must_last):
             return f"a spike to {value:g} kW"
         if must_last:
-            meter.plausible = 1.5 * size
+            meter.plausible = meter.seen_plausible = 1.5 * size
         return None
 
     def _level_fault(self, name: str, value: float, now: datetime, commanded_kwh: float) -> str | None:

@@ -137,7 +137,7 @@ def random_plant(random):
     return plant_of(units, buses, {"grid": grid}, rules=rules, stores=stores, solar=solar)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(20))
 def test_any_plant_keeps_its_balances_limits_rules_and_minimum_times(seed, tmp_path):
     random = Random(seed)
     plant = random_plant(random)

@@ -13,6 +13,7 @@ pytestmark = pytest.mark.parametrize("link", ["modbus", "mqtt"])
 
 PLANT = """
 planning.horizon_hours = 2
+control.time_limit_seconds = 0.1
 [buses]
 electricity.load = "electricity_kw"
 heat = { load = 100, dump = true }
