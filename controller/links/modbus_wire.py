@@ -48,6 +48,7 @@ class ModbusWire:
         self._client: AsyncModbusTcpClient | None = None
         self._turn = asyncio.Lock()
         self._pending: asyncio.Future[Any] | None = None
+        self._garbled = False
 
     async def connect(self) -> None:
         async with self._turn:
@@ -65,10 +66,25 @@ class ModbusWire:
             reconnect_delay=0,
             trace_connect=self._on_connection_change,
         )
+        self._hang_up_on_garbled_replies(client)
         attempt = await self._in_time(client.connect())
         if attempt is None or attempt.cancelled() or not attempt.result() or self._client is not client:
             client.close()
             raise LinkError(f"No connection to the DCS at {self._settings.endpoint}.")
+
+    def _hang_up_on_garbled_replies(self, client: AsyncModbusTcpClient) -> None:
+        """pymodbus lets a decoding error escape into the event loop, which logs it with a traceback."""
+        decode, self._garbled = client.ctx.callback_data, False
+
+        def take(data: bytes, addr: Any = None) -> int:
+            try:
+                return decode(data, addr)
+            except ModbusException:
+                self._garbled = True
+                self.close()
+                return len(data)
+
+        client.ctx.callback_data = take  # type: ignore[method-assign]
 
     def _on_connection_change(self, is_up: bool) -> None:
         if not is_up:
@@ -130,6 +146,8 @@ class ModbusWire:
             raise SilentError(f"The DCS at {endpoint} did not answer {what} within {self._timeout_s:g} s.")
         if pending.cancelled() or isinstance(pending.exception(), ModbusException | OSError):
             self.close()
+            if self._garbled:
+                raise LinkError(f"The answer from {endpoint} to {what} is not valid Modbus.")
             raise LinkError(f"The connection to the DCS at {endpoint} was lost during {what}.")
         reply = pending.result()
         if reply.isError():

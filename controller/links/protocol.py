@@ -9,6 +9,10 @@ from typing import Any, Protocol
 class LinkError(Exception):
     """The DCS did not answer, or refused. The message is fit for an alarm."""
 
+    def __str__(self) -> str:
+        # It may quote the DCS's JSON, in which half a character is legal. Neither SQLite nor the API would take that.
+        return super().__str__().encode(errors="replace").decode()
+
 
 @dataclass(frozen=True)
 class UnitReading:

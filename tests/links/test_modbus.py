@@ -302,6 +302,24 @@ async def test_a_refused_block_costs_only_its_own_points(plant):
     assert "illegal address" in reading.faults["series.heat_kw"]
 
 
+@pytest.mark.parametrize("body", [b"\x04\xf0\x00", b"\x63\x00", b"\x04"])
+@in_loop
+async def test_a_malformed_reply_loses_the_link_without_a_traceback(tmp_path, caplog, body):
+    async def answer(reader, writer):
+        request = await reader.readexactly(12)
+        writer.write(request[:4] + (1 + len(body)).to_bytes(2) + request[6:7] + body)
+        await reader.read()
+        writer.close()
+
+    async with await asyncio.start_server(answer, "127.0.0.1") as server:
+        port = server.sockets[0].getsockname()[1]
+        link = open_link(make_plant(tmp_path, f"port = {port}\ntimeout_seconds = 30"), Clock())
+        await link.connect()
+        with pytest.raises(LinkError, match="not valid Modbus"):
+            await link.read()
+    assert not caplog.records
+
+
 @in_loop
 async def test_it_connects_after_a_failed_first_attempt(tmp_path):
     with socket.socket() as reserved:
