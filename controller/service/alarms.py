@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterable
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from controller.service.records import Alarm, Severity
@@ -24,6 +24,8 @@ KINDS: dict[str, tuple[Severity, str]] = {
     "planning": ("warning", "Follows the last plan, which still verifies against the measured state."),
     "no_plan": ("critical", f"{_HANDED_BACK}, and tries again."),
     "shortfall": ("warning", "Supplies as much as the plant can."),
+    "surplus": ("warning", "Makes as little as the plant can; the DCS must get rid of the rest."),
+    "unproven": ("warning", "Follows the best verified plan that it found, which may be dearer than need be."),
     "forecast": ("warning", "Forecasts with the last fitted model, or from recent days."),
     "feed": ("warning", "Estimates the missing values from like days."),
     "storage": ("critical", "Sends no command that it cannot record, so the DCS takes over until it can."),
@@ -32,6 +34,8 @@ KINDS: dict[str, tuple[Severity, str]] = {
     "plant_file": ("warning", "Keeps running on the last good plant file."),
 }
 """For each kind of alarm: its severity, and what the controller does."""
+METER_SETTLES_IN = timedelta(minutes=10)
+"""A meter that fails twice within this time keeps its alarm until it has been sound for as long."""
 
 logger = logging.getLogger(__name__)
 
@@ -53,6 +57,8 @@ class AlarmBoard:
         self._last_id = last_id
         self._save = save
         self._raised = raised
+        self._meter_failed_at: dict[str, datetime] = {}
+        self._flickering: set[str] = set()
 
     @property
     def active(self) -> list[Alarm]:
@@ -63,12 +69,13 @@ class AlarmBoard:
         if informed:
             self._inherited.clear()
         standing = {(concern.kind, concern.subject): concern for concern in concerns}
+        settling = self._settling_meters({subject for kind, subject in standing if kind == "meter"}, now)
         for key, concern in standing.items():
             if key not in self._active:
                 self._raise(concern, now)
             elif self._active[key].message != concern.message:
                 self._active[key] = self._active[key].model_copy(update={"message": concern.message})
-        for key in self._active.keys() - standing.keys() - self._inherited:
+        for key in self._active.keys() - standing.keys() - self._inherited - {("meter", point) for point in settling}:
             alarm = self._active.pop(key).model_copy(update={"cleared_at": now})
             logger.info("Cleared: %s", alarm.message, extra={"event": "alarm_cleared", "alarm": alarm.id})
             self._save(alarm)
@@ -80,6 +87,14 @@ class AlarmBoard:
             self._active[key] = self._active[key].model_copy(
                 update={"acknowledged_at": alarm.acknowledged_at, "acknowledged_by": alarm.acknowledged_by}
             )
+
+    def _settling_meters(self, failing: set[str], now: datetime) -> set[str]:
+        """A loose wire would otherwise raise an alarm at every other poll."""
+        recent = {point: at for point, at in self._meter_failed_at.items() if abs(now - at) < METER_SETTLES_IN}
+        back_again = {point for point in failing if ("meter", point) not in self._active}
+        self._flickering = (self._flickering | back_again) & recent.keys()
+        self._meter_failed_at = recent | dict.fromkeys(failing, now)
+        return self._flickering
 
     def _raise(self, concern: Concern, now: datetime) -> None:
         severity, action = KINDS[concern.kind]

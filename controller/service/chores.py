@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
@@ -21,6 +22,7 @@ from controller.service.threads import Worker
 
 SHORTEST_ROUND_REAL_S = 0.5
 REFIT_RETRY_S = 3600
+LONGEST_WAIT_FOR_FEEDS_REAL_S = 30
 
 logger = logging.getLogger(__name__)
 
@@ -44,6 +46,9 @@ class Chores:
         self._refit_concern: Concern | None = None
         clock = surroundings.clock
         self.round_s = max(clock.real_seconds(self._core.plant.control.poll_seconds), SHORTEST_ROUND_REAL_S)
+        # A first plan on guessed prices would start units that then have to run for hours.
+        known = self._core.history.row(step_start(self._core.plant, clock.now()))
+        driver.waits_for_feeds = bool(self._core.plant.feeds and set(self._core.plant.price_columns) - known.keys())
 
     def concerns(self) -> Iterator[Concern]:
         if problems := self._feeds.problems():
@@ -52,12 +57,15 @@ class Chores:
             yield self._refit_concern
 
     async def run(self) -> None:
+        began_s = time.monotonic()
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._feeds.run(), name="feeds")
             tasks.create_task(self._refit_forever(), name="refit")
             while True:
                 await asyncio.sleep(self.round_s)
                 self._take_feeds()
+                if self._feeds.have_answered or time.monotonic() - began_s > LONGEST_WAIT_FOR_FEEDS_REAL_S:
+                    self._driver.waits_for_feeds = False
                 await self._take_imports()
                 await self._tidy()
 

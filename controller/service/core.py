@@ -16,7 +16,6 @@ from pydantic import TypeAdapter
 from controller.forecast.forecaster import Forecaster
 from controller.links.protocol import Reading, Setpoints, UnitReading
 from controller.planning.planner import PlanningError
-from controller.planning.shortfalls import explain_shortfalls
 from controller.plant.model import Plant
 from controller.plant.state import State, StoreState, SupplyState, UnitState
 from controller.service.alarms import Concern
@@ -28,6 +27,7 @@ from controller.service.history import History
 from controller.service.ledger import Ledger, Peaks, StepRecord
 from controller.service.misses import MissWatch
 from controller.service.overrides import OverrideRequest
+from controller.service.plan_concerns import plan_concerns
 from controller.service.screening import HOUR, MeterScreen
 from controller.service.setpoints import OutdatedPlanError, guarded_setpoints
 from controller.service.status import ForecastError
@@ -37,7 +37,6 @@ from controller.service.unit_watch import MINUTE, UnitMemory, UnitWatch
 SWITCH_MARGIN_MINUTES = 1
 """Added to each minimum time in planning. A switch is never seen at the instant of its command, so a run planned to
 last exactly its minimum could not be ended on time."""
-SHORTFALL_WORTH_AN_ALARM_KWH = 1.0
 UNMET_SHARE_AGAINST_TAKING_OVER = 0.01
 """Of a bus's load over the horizon."""
 
@@ -93,7 +92,7 @@ class Core:
         self._planned_plant = _as_planned(plant)
         self._bill_ends = bill_ends
         self._last_planned: Decision | None = None
-        self._shortfalls: list[Concern] = []
+        self._plan_concerns: list[Concern] = []
         self._opening = opening
         self._announced_loads = self.history.frame
         self._screen = MeterScreen(plant)
@@ -200,7 +199,7 @@ class Core:
 
     def adopt(self, decision: Decision) -> None:
         self.previous_decision, self.decision = self.decision, decision
-        self._shortfalls = _shortfalls(decision)
+        self._plan_concerns = list(plan_concerns(decision, self.previous_decision))
         if not decision.is_fallback:
             self._last_planned = decision
             self.ledger.accuracy.note(decision)
@@ -239,7 +238,7 @@ class Core:
         for point, fault in self.reading.faults.items() if self.reading else ():
             yield Concern("meter", f"{point} has no good value: {fault}.", point)
         if self.decision:
-            yield from self._shortfalls
+            yield from self._plan_concerns
 
     def blind_spots(self) -> list[str]:
         """Lost readings that cannot be estimated: that takes a plant under our control, and not for long."""
@@ -309,10 +308,3 @@ def _as_planned(plant: Plant) -> Plant:
         times = {"min_up_minutes": unit.min_up_minutes, "min_down_minutes": unit.min_down_minutes}
         units[name] = unit.model_copy(update={key: m + SWITCH_MARGIN_MINUTES for key, m in times.items() if m})
     return plant.model_copy(update={"units": units, "planning": planning})
-
-
-def _shortfalls(decision: Decision) -> list[Concern]:
-    """For each bus, its first spell that matters."""
-    spells = explain_shortfalls(decision.problem, decision.plan)
-    first = {spell.bus: spell for spell in reversed(spells) if spell.unmet_kwh >= SHORTFALL_WORTH_AN_ALARM_KWH}
-    return [Concern("shortfall", f"In the plan, {spell.sentence}", bus) for bus, spell in first.items()]

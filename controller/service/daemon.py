@@ -197,7 +197,6 @@ class Daemon:
             journal=self._journal,
             orders=self._orders,
             counters=self.counters,
-            planner=Worker("planner"),
             time_limit_s=time_limit_s,
             last_cycle_id=archive.last_id("cycles"),
             on_change=self._take_stock,

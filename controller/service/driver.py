@@ -51,7 +51,6 @@ class Surroundings:
     journal: Journal
     orders: Orders
     counters: Counters
-    planner: Worker
     time_limit_s: float | None
     last_cycle_id: int
     on_change: Callable[[], None]
@@ -59,6 +58,8 @@ class Surroundings:
     on_cycle: Callable[[CycleSummary | None], None]
     """Called after each cycle; with None if it gave no plan."""
     heartbeats: deque[int] = field(default_factory=first_heartbeats)
+    planner: Worker = field(default_factory=lambda: Worker("planner"))
+    fallback: Worker = field(default_factory=lambda: Worker("fallback"))
 
 
 class Driver:
@@ -77,6 +78,7 @@ class Driver:
         self.sending = asyncio.Lock()
         """Held from a command's record to its outcome, so that stopping need not come between them."""
         self.clock_is_doubted = False
+        self.waits_for_feeds = False
         self._in_cycle = False
         self._wake = asyncio.Event()
         self._reasons: list[str] = []
@@ -101,6 +103,8 @@ class Driver:
             return f"the mode is {mode}"
         if reading is None:
             return "there is no link"
+        if not self.session.dcs_is_alive:
+            return "waiting for the DCS's heartbeat to move"
         if not reading.permissive:
             return "the DCS does not permit remote control"
         if self.session.has_rival:
@@ -176,7 +180,7 @@ class Driver:
 
     def _due(self) -> str | None:
         now, mode, session = self._around.now(), self._around.orders.mode, self.session
-        if mode == Mode.PAUSED or self.core.reading is None:
+        if mode == Mode.PAUSED or self.core.reading is None or not session.dcs_is_alive or self.waits_for_feeds:
             return None
         if mode == Mode.AUTOMATIC and session.is_listening and not session.has_rival:
             return None
@@ -228,12 +232,11 @@ class Driver:
                 self._give_up(f"each plan was out of date before it could be sent ({error})")
 
     async def _decide(self, situation: Situation, effort: Effort) -> Decision:
-        planner = self._around.planner
+        around, patience_s = self._around, 3 * effort.time_limit_s + HUNG_AFTER_EXTRA_S
         try:
-            if planner.busy:
-                raise TimeoutError
-            async with asyncio.timeout(3 * effort.time_limit_s + HUNG_AFTER_EXTRA_S):
-                decision = await planner.run(lambda: decide(situation, self.core.forecaster, effort))
+            decision = await around.planner.run_within(
+                patience_s, lambda: decide(situation, self.core.forecaster, effort)
+            )
             self._planning_concern = None
             return decision
         except TimeoutError:
@@ -243,9 +246,12 @@ class Driver:
         except Exception as error:
             logger.exception("Planning failed in an unforeseen way.")
             why = f"{type(error).__name__}: {error}"
-        self._around.counters.planning_failures += 1
+        around.counters.planning_failures += 1
         try:
-            decision = await Worker("fallback").run(lambda: follow_last_plan(situation))
+            # Verifying calls the site's own Python, which may be what hangs. The heartbeat must not go on for ever.
+            decision = await around.fallback.run_within(patience_s, lambda: follow_last_plan(situation))
+        except TimeoutError:
+            raise PlanningError(f"{why}, and the check of the last plan does not end") from None
         except Exception as error:
             raise PlanningError(f"{why}, and {error}") from None
         self._planning_concern = Concern("planning", f"Planning failed: {why}.")

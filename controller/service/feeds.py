@@ -30,6 +30,7 @@ SENTINEL_RATIO = 100.0
 @dataclass
 class _Health:
     news_at_s: float
+    has_delivered: bool = False
     unreachable: str | None = None
     unreadable: str | None = None
 
@@ -49,6 +50,11 @@ class Feeds:
     def frame(self) -> pd.DataFrame:
         """The values from two weeks ago onwards, on the planning step. The newest delivery of a time wins."""
         return self._frame
+
+    @property
+    def have_answered(self) -> bool:
+        """Each feed has delivered, or is failing."""
+        return all(health.has_delivered or health.unreachable or health.unreadable for health in self._health.values())
 
     def problems(self) -> list[str]:
         """One message for each feed that fails, or has gone stale."""
@@ -88,7 +94,7 @@ class Feeds:
         except Exception as error:  # nor may a faulty delivery stop the next
             health.unreadable = _reported(source, error, health.unreadable)
             return
-        health.unreadable = None
+        health.unreadable, health.has_delivered = None, True
         since = self._clock.now() - LOOK_BACK
         news = news.loc[since:]
         known = self._frame.reindex(index=news.index, columns=news.columns)
@@ -142,6 +148,7 @@ def _reported(source: Source, error: Exception, before: str | None) -> str:
         str(error) if isinstance(error, InputError) else f"unexpected {type(error).__name__}. Check what it sends."
     )
     message = re.sub(r"`cogen import --([\w-]+)[ =]?(.*?)`", _as_key, source.without_secret(message))
+    message = message.encode(errors="replace").decode()
     if message != before:
         log.warning("Feed %s: %s", source.name, message)
     return message

@@ -85,8 +85,8 @@ class Journal:
             self._held_back.extendleft(reversed(noted))
             self.error = str(error)
             raise
-        except Exception:
+        except Exception as error:
             logger.exception("A record could not be made, and is lost.")
-            raise
+            raise StorageError(f"an internal error ({type(error).__name__})") from error
         self.error = None
         return result

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 
 from controller.base.errors import InputError
 from controller.service.archive import Archive
@@ -27,16 +28,12 @@ class Orders:
         settings = archive.settings()
         self.mode = Mode(settings.get("mode", Mode.ADVISORY))
         # A service manager repeats its command line at every restart, which must not undo an operator's stop.
-        if start_mode and not start_mode == settings.get("start_mode") == Mode.AUTOMATIC:
+        is_repeated = start_mode == Mode.AUTOMATIC and settings.get("start_mode") == Mode.AUTOMATIC
+        if start_mode and not is_repeated:
             self.mode = start_mode
-        mode = self.mode
-
-        def write(store: Store) -> None:
-            store.put_setting("mode", mode)
-            store.put_setting("start_mode", start_mode or "")
-
-        journal.note(write)
-        self.audit(SYSTEM, "start", f"in {mode} mode", now)
+        self._record_mode()
+        journal.note(lambda store: store.put_setting("start_mode", start_mode or ""))
+        self.audit(SYSTEM, "start", f"in {self.mode} mode", now)
 
     def overrides(self, now: datetime) -> list[Override]:
         return [override for override in self._overrides.values() if override.end > now]
@@ -54,16 +51,20 @@ class Orders:
             store.put_setting("mode", Mode.AUTOMATIC)
             store.add_audit(entry)
 
-        await self._journal.commit(write)
-        _logged(entry)
-        if changes == self._mode_changes:
-            self.mode = Mode.AUTOMATIC
+        try:
+            await self._journal.commit(write)
+            _logged(entry)
+            if changes == self._mode_changes:
+                self.mode = Mode.AUTOMATIC
+        finally:
+            # On a slow disk the write may land after a later stop's, or after it has been reported as failed.
+            self._record_mode()
 
     def forbid_driving(self, mode: Mode, who: str, now: datetime) -> None:
         """This takes effect at once, whatever the state of the disk."""
         entry = _logged(self._mode_entry(mode, who, now))
         self.mode, self._mode_changes = mode, self._mode_changes + 1
-        self._journal.note(lambda store: store.put_setting("mode", mode))
+        self._record_mode()
         self._journal.note(lambda store: store.add_audit(entry))
 
     async def add_override(self, request: OverrideRequest, who: str, now: datetime) -> Override:
@@ -97,6 +98,9 @@ class Orders:
             with suppress(KeyError, StorageError):
                 await self.remove_override(number, SYSTEM, now, "override_expired")
         return any(number not in self._overrides for number in expired)
+
+    def _record_mode(self) -> None:
+        self._journal.note(partial(Store.put_setting, key="mode", value=self.mode))
 
     def _mode_entry(self, mode: Mode, who: str, now: datetime) -> AuditEntry:
         return AuditEntry(time=now, who=who, action="set_mode", detail=f"{self.mode} to {mode}")

@@ -50,6 +50,8 @@ class Session:
         self.reading: Reading | None = None
         self.driving = False
         """The heartbeat runs. Only a confirmed command starts it."""
+        self.dcs_is_alive = False
+        """Its heartbeat has been seen to move. Until then, a reading may be a gateway's frozen image."""
         self.error: str | None = None
         self.read_at_plant_s = -math.inf
         """When the last reading was asked for, on the clock's count."""
@@ -192,6 +194,7 @@ class Session:
 
     def _watch_dcs(self, reading: Reading) -> None:
         if is_standing(self._clock) or reading.heartbeat not in (None, self._dcs_count):
+            self.dcs_is_alive |= is_standing(self._clock) or self._dcs_count is not None
             self._dcs_count, self._dcs_moved_at = reading.heartbeat, self._polls
         elif self._polls - self._dcs_moved_at > self._watchdog_polls:
             raise LinkError("its heartbeat has stopped, so its readings are stale")

@@ -17,9 +17,12 @@ class Worker:
         self._thread: threading.Thread | None = None
         self._working = False
 
-    @property
-    def busy(self) -> bool:
-        return self._working
+    async def run_within(self, seconds: float, job: Callable[[], Result]) -> Result:
+        """A TimeoutError if the job takes longer, or at once if the last one has still not ended."""
+        if self._working:
+            raise TimeoutError
+        async with asyncio.timeout(seconds):
+            return await self.run(job)
 
     async def run(self, job: Callable[[], Result]) -> Result:
         future: Future[Result] = Future()

@@ -218,13 +218,14 @@ class UnitWatch:
             memory.starts_day = self._day(now)
 
     def _check_response(self, now: datetime) -> None:
+        """A command that waited for the DCS to obey has its whole time from then."""
         memory = self.memory
-        allowed = self._control.response_minutes * MINUTE
         memory.awaited &= not self.local
-        if not memory.awaited or now - (memory.command_since or now) < allowed:
+        since = max(filter(None, [memory.command_since, self._obeyed_since]), default=now)
+        if not memory.awaited or now - since < self._control.response_minutes * MINUTE:
             return
         memory.awaited = False
-        if self._obeyed_since is None or now - self._obeyed_since < allowed / 2:
+        if self._obeyed_since is None:
             return
         if self.reading.running is None:
             # With no feedback, the command is the best guess.

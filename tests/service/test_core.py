@@ -1,4 +1,5 @@
 import tomllib
+from collections import Counter
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -6,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from controller.links.protocol import UnitReading
+from controller.links.protocol import Setpoints, UnitReading, UnitSetpoint
 from controller.planning.planner import PlanningError
 from controller.plant.model import Plant
 from controller.plant.state import State, UnitState
@@ -14,7 +15,7 @@ from controller.plant.verify import verify
 from controller.service import deciding
 from controller.service.overrides import OverrideRequest, apply_overrides
 from controller.service.setpoints import OutdatedPlanError, guarded_setpoints
-from controller.service.steps import StepAverager, step_start
+from controller.service.steps import StepAverager, StepMeans, step_start
 from tests.service.rig import (
     MINUTE,
     PLANT_TOML,
@@ -57,6 +58,36 @@ def test_a_shortfall_raises_an_alarm_that_names_the_limit():
     assert (concern.kind, concern.subject) == ("shortfall", "heat")
     assert "kWh short from 13:00" in concern.message
     assert "at full load" in concern.message
+
+
+def test_a_surplus_with_nowhere_to_go_raises_an_alarm():
+    text = PLANT_TOML.replace("dump = true", "")
+    frame, state = loads().assign(heat_kw=10.0), State(units={"engine": UnitState(on=True, for_minutes=0)})
+    bench = Bench(Plant.model_validate(tomllib.loads(text.replace("= 1000\n", "= 500\n"))), frame, opening=state)
+    bench.simulator.accept(Setpoints({"engine": UnitSetpoint(True, 0.5)}))
+    bench.run(6, plan=False)
+    bench.cycle()
+    (concern,) = bench.core.concerns()
+    assert (concern.kind, concern.subject) == ("surplus", "heat")
+    assert "kWh too much from 13:" in concern.message
+
+
+def test_plans_that_the_solver_keeps_leaving_unproven_raise_an_alarm():
+    bench = Bench()
+    bench.cycle()
+    proven = bench.core.decision
+    unproven = replace(proven, plan=proven.plan.model_copy(update={"lower_bound": None}))
+    for decision, kinds in [(unproven, []), (unproven, ["unproven"]), (proven, [])]:
+        bench.core.adopt(decision)
+        assert [concern.kind for concern in bench.core.concerns()] == kinds
+
+
+def test_a_tariff_that_changes_within_a_step_is_billed_at_its_mean():
+    tariff = '[tariffs.price]\nprice = 0.01\nperiods = [{hours = "13:05-14:00", price = 0.04}]'
+    bench = Bench(plant(tariff), loads().drop(columns="price"))
+    step = StepMeans(START, {"supplies.grid.net_kw": 400.0, "supplies.gas.net_kw": 0.0})
+    record = bench.core.ledger.close(step, {}, Counter(), None)
+    assert record.actuals["cost"] == pytest.approx(100 * 0.03 + 400 * 0.01)
 
 
 def test_no_load_is_shed_to_dodge_a_demand_charge():

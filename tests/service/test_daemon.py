@@ -1,4 +1,5 @@
 import asyncio
+import os
 import sqlite3
 import threading
 from contextlib import closing
@@ -9,7 +10,7 @@ from functools import partial, wraps
 import pytest
 
 from controller.base.errors import InputError
-from controller.links.protocol import UnitReading
+from controller.links.protocol import LinkError, UnitReading
 from controller.plant.file import load_plant
 from controller.service import deciding, driver, plant_watch
 from controller.service.archive import Archive
@@ -153,6 +154,16 @@ async def test_readings_whose_heartbeat_stands_still_lead_to_hand_back(rig):
 
 
 @in_loop
+async def test_nothing_is_written_until_the_dcs_heartbeat_has_been_seen_to_move(rig):
+    rig.link.stuck_reading = await rig.link.read()
+    async with rig.running(wait=False) as daemon:
+        await until(lambda: "link" in rig.alarms())
+        assert (rig.link.commands, rig.link.beats, daemon.counters.cycles) == ([], 0, 0)
+        rig.link.stuck_reading = None
+        await until(lambda: daemon.status().driving)
+
+
+@in_loop
 async def test_the_take_over_waits_while_an_unknown_stop_time_would_leave_load_unmet(tmp_path):
     rig = Rig(tmp_path, frame=loads().assign(heat_kw=1700.0))
     rig.simulator.works.machines["engine"].deaf = True
@@ -281,6 +292,20 @@ async def test_a_planner_that_hangs_is_given_up_on(rig, monkeypatch):
 
 
 @in_loop
+async def test_site_code_that_hangs_in_the_fallback_too_leads_to_hand_back(rig, monkeypatch):
+    go_on = threading.Event()
+    async with rig.running() as daemon:
+        monkeypatch.setattr(driver, "HUNG_AFTER_EXTRA_S", 0)
+        monkeypatch.setattr(deciding, "verify", lambda *_, **__: go_on.wait(60))
+        await daemon.replan("ada")
+        await until(lambda: "no_plan" in rig.alarms(), timeout_s=20)
+        await assert_silent(rig)
+        await until(lambda: daemon.counters.planning_failures >= 3)
+        assert sum(thread.name == "fallback" for thread in threading.enumerate()) == 1
+        go_on.set()
+
+
+@in_loop
 async def test_a_refit_holds_no_cycle_up(rig, monkeypatch):
     entered, go_on = threading.Event(), threading.Event()
     monkeypatch.setattr("controller.forecast.forecaster.Forecaster.refit", lambda *_: (entered.set(), go_on.wait(60)))
@@ -380,6 +405,34 @@ def test_the_mode_at_a_start(rig, flags, mode):
 
 
 @in_loop
+async def test_a_stop_that_overtakes_a_start_on_a_slow_disk_is_what_a_restart_finds(rig):
+    go_on = threading.Event()
+    daemon = rig.make_daemon(history=None, known=None)
+    await daemon.audit("ada", "sign in")
+    entered = threading.Event()
+    daemon._journal.note(lambda _: (entered.set(), go_on.wait(60)))
+    await until(entered.is_set)
+    orders = [asyncio.create_task(daemon.set_mode(mode, "ada")) for mode in (Mode.AUTOMATIC, Mode.PAUSED)]
+    await until(lambda: daemon.status().mode == Mode.PAUSED)
+    go_on.set()
+    await asyncio.gather(*orders)
+    daemon.close()
+    assert daemon.status().mode == daemon.archive.settings()["mode"] == Mode.PAUSED
+
+
+@in_loop
+async def test_a_refusal_in_broken_text_stops_neither_the_daemon_nor_its_records(rig):
+    def refuse(_command):
+        raise LinkError("the DCS says \ud800")
+
+    rig.link.on_write = refuse
+    async with rig.running() as daemon:
+        assert "the DCS says ?" in daemon.status().model_dump_json()
+    assert {command.outcome for command in daemon.archive.commands()} == {"failed"}
+    assert "command" in {alarm.kind for alarm in daemon.archive.alarms()}
+
+
+@in_loop
 async def test_an_override_acts_expires_and_is_audited(rig):
     async with rig.running() as daemon:
         for target, end in [("engin", START + HOUR), ("engine", START)]:
@@ -425,6 +478,16 @@ async def test_a_feed_and_an_import_reach_the_running_daemon(tmp_path):
         assert daemon.status().estimated_from == {}
         import_series(rig.data_dir, rig.frame.loc[: START - MINUTE, ["heat_kw"]])
         await until(lambda: daemon.decision.bands["heat_kw"].method != "latest readings")
+
+
+@in_loop
+async def test_a_first_start_waits_for_its_prices_instead_of_raising_an_alarm(tmp_path):
+    rig = Rig(tmp_path / "data", plant('[feeds.prices]\nfile = "prices.csv"').located_in(tmp_path))
+    rig.link.alter = lambda reading: replace(reading, series={"power_kw": 500.0, "heat_kw": 600.0})
+    loads(price=0.25, days=1)[["price"]].to_csv(tmp_path / "prices.csv")
+    os.utime(tmp_path / "prices.csv", (0, 0))
+    async with rig.running(history=None, known=None) as daemon:
+        assert (daemon.status().driving, daemon.counters.alarms) == (True, {})
 
 
 @in_loop

@@ -23,6 +23,7 @@ from tests.service.rig import PLANT_TOML, loads, plant, until
 
 ROOT = Path(__file__).parents[2]
 QUICK = "\n[control]\npoll_seconds = 0.05\ntime_limit_seconds = 0.05\n"
+SECRET = "k3y-of-the-exchange"
 
 
 @asynccontextmanager
@@ -45,7 +46,19 @@ async def controller(path, *flags):
         await process.wait()
 
 
-def test_it_drives_survives_a_kill_and_hands_back_on_sigterm(tmp_path):
+@asynccontextmanager
+async def price_server(prices):
+    async def answer(reader, writer):
+        if SECRET.encode() in await reader.readuntil(b"\r\n\r\n"):
+            writer.write(b"HTTP/1.0 200 OK\r\n\r\n" + prices.to_csv().encode())
+        writer.close()
+
+    async with await asyncio.start_server(answer, "127.0.0.1") as server:
+        yield f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}/prices?key={{secret}}"
+
+
+def test_it_drives_on_a_feeds_prices_survives_a_kill_and_hands_back_on_sigterm(tmp_path, monkeypatch):
+    monkeypatch.setenv("PRICE_KEY", SECRET)
     now = datetime.now(UTC).replace(second=0, microsecond=0)
     simulator = Simulator(plant(), loads(now), now, watchdog_seconds=150)
     simulator.advance()
@@ -57,10 +70,14 @@ def test_it_drives_survives_a_kill_and_hands_back_on_sigterm(tmp_path):
             await asyncio.sleep(0.02)
 
     async def scenario():
-        end = ModbusEnd(simulator.plant, simulator, Clock(), port=0)
+        async with price_server(loads(now.replace(minute=0), price=0.25)[["price"]]) as url:
+            return await drive(f'[feeds.prices]\nurl = "{url}"\nsecret_env = "PRICE_KEY"\n')
+
+    async def drive(feed):
+        end = ModbusEnd(plant(feed), simulator, Clock(), port=0)
         await end.start()
         heartbeat = asyncio.create_task(keep_alive())
-        path.write_text(f"{PLANT_TOML}{QUICK}[link]\nport = {end.settings.port}\n")
+        path.write_text(f"{PLANT_TOML}{QUICK}{feed}[link]\nport = {end.settings.port}\n")
         try:
             async with controller(path, "--mode", "automatic") as (process, client):
                 await until(lambda: simulator.handover.remote)
@@ -69,7 +86,8 @@ def test_it_drives_survives_a_kill_and_hands_back_on_sigterm(tmp_path):
             async with controller(path) as (process, client):
                 second = (await client.get("/api/v1/status")).json()
                 process.send_signal(signal.SIGTERM)
-                assert b"Traceback" not in await process.stderr.read()
+                log = (await process.stderr.read()).decode()
+                assert ("Traceback" in log, SECRET in log) == (False, False)
                 assert await process.wait() == 0
         finally:
             heartbeat.cancel()
@@ -82,6 +100,9 @@ def test_it_drives_survives_a_kill_and_hands_back_on_sigterm(tmp_path):
     archive = Archive(tmp_path / "plant.data")
     assert [entry.action for entry in archive.audit()] == ["stop", "start", "start"]
     assert archive.commands()[0].setpoints.units["boiler"].on
+    assert set(archive.decision(1).problem.series["price"]) == {0.25}
+    assert "no_plan" not in {alarm.kind for alarm in archive.alarms()}
+    assert SECRET not in json.dumps([first, second, archive.decision(1).to_dict()])
 
 
 @pytest.mark.parametrize(

@@ -97,6 +97,16 @@ def test_a_command_that_the_dcs_was_not_obeying_blames_no_unit():
     assert not watch.is_on
 
 
+def test_a_start_that_got_through_late_has_its_whole_time_to_show():
+    watch = engine()
+    watch.note_command(UnitSetpoint(True), START)
+    watch.observe(OFF, at(1), False)
+    for minute in (18, 21, 37):
+        watch.observe(OFF, at(minute), True)
+        assert (watch.available, watch.may_be(False, at(minute))) == (True, False)
+    assert watch.observe(OFF, at(38), True) == "engine: failed start"
+
+
 def test_an_idle_follower_is_not_a_failed_start():
     watch = UnitWatch(plant(), "boiler")
     watch.open_with(UnitState(), START)
