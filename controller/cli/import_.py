@@ -76,7 +76,8 @@ def command(
     _check_outputs(file, out, merge, force, both_printed=as_csv and as_json)
     options, step_minutes = _read_options(context.params), _step_minutes(step)
     timezone, needed = _site(plant, timezone)
-    reading = understand(file, timezone, options)
+    is_preview = not (out or into or as_csv)
+    reading = understand(file, timezone, options, needed=_has_unit if is_preview else None)
     timezone = timezone or reading.timezone or "UTC"
     frame = reading.frame[[name for name in reading.frame if options.columns or reading.frame[name].notna().any()]]
     if frame.columns.empty:
@@ -94,8 +95,15 @@ def command(
     if as_csv:
         sys.stdout.writelines(plain_csv(frame, timezone))
     _keep(frame, timezone, out, into)
-    if not (out or into or as_csv or as_json):
+    if is_preview and not as_json:
         print("Nothing was written. Add --out FILE.csv, or --into DATA_DIR for the daemon's history.")
+
+
+def _has_unit(name: str) -> bool:
+    """A preview is how one learns which columns to take, so damage in a column of no known kind does not stop it."""
+    from controller.series.reading.headings import parse_heading
+
+    return parse_heading(name).unit is not None
 
 
 def _check_outputs(file: Path, out: Path | None, merge: bool, force: bool, both_printed: bool) -> None:

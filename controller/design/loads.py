@@ -47,8 +47,9 @@ class LoadSource(Table):
 
 
 def read_loads(path: Path, source: LoadSource, timezone: str) -> Loads:
+    named = {plain_name(name) for load in COLUMNS for name in getattr(source, load.removesuffix("_kw"))}
     try:
-        frame = read_table(path, timezone)
+        frame = read_table(path, timezone, needed=named.__contains__)
     except NoTableError:
         table = read_numbers(path)
         if "hour" not in table:

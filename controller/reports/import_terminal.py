@@ -50,8 +50,9 @@ def _listed(names: list[str]) -> str:
 def _hints(reading: Reading, names: list[str], timezone: str) -> list[str]:
     """What only the user can know."""
     hints = []
-    if unitless := [name for name in names if reading.origins[name].unit is None]:
-        hints.append(f"taken as they stand, with no unit: {_listed(unitless)}. To convert, add --unit NAME=UNIT")
+    if unitless := [name for name in names if not (reading.origins[name].unit or reading.origins[name].conversions)]:
+        mend = "To convert, add --unit NAME=UNIT, or --scale NAME=FACTOR for a flow such as t/h of steam"
+        hints.append(f"taken as they stand, with no unit: {_listed(unitless)}. {mend}")
     step = step_of(reading.frame)
     ends = pd.DatetimeIndex([reading.frame.index[0] - step, reading.frame.index[-1]]).tz_convert(zone(timezone))
     if not reading.stamped_at_end and step < timedelta(days=1) and (ends == ends.normalize()).all():

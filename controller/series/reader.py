@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from controller.series.names import name_key, plain_name
 from controller.series.options import ReadOptions
 from controller.series.reading.body import Body
 from controller.series.reading.conversion import convert, looks_like_counter
-from controller.series.reading.headings import parse_heading, unit_in_context, with_suffix
+from controller.series.reading.headings import parse_heading, unit_for_name, unit_in_context, with_suffix
 from controller.series.reading.layout import Layout, find_layout
 from controller.series.reading.reshape import reshaped
 from controller.series.reading.rows import RowOrder, order_rows
@@ -31,6 +31,9 @@ from controller.series.units import quantity_of
 from controller.series.zones import zone
 
 log = logging.getLogger(__name__)
+
+Needed = Callable[[str], bool]
+"""Whether the series of this name matters, so that a damaged number in it refuses the file."""
 
 
 class Origin(NamedTuple):
@@ -58,14 +61,20 @@ class Reading:
 
 
 def read_table(
-    path: Path | str, timezone: str, options: ReadOptions | None = None, *, wanted: Sequence[str] | None = None
+    path: Path | str,
+    timezone: str,
+    options: ReadOptions | None = None,
+    *,
+    wanted: Sequence[str] | None = None,
+    needed: Needed | None = None,
 ) -> pd.DataFrame:
     """The file as a frame in plain units. Times without an offset are in `timezone`.
 
     Columns are named in lower snake case. With `wanted`, only those of them that the file has are read, however it
-    spells them, and they get the names given. What was converted or passed over is logged as a warning.
+    spells them, and they get the names given. With `needed`, any other column is left out if it is damaged.
+    What was converted or passed over is logged as a warning.
     """
-    reading = understand(Path(path), timezone, options or ReadOptions(), wanted=wanted)
+    reading = understand(Path(path), timezone, options or ReadOptions(), wanted=wanted, needed=needed)
     for name, origin in reading.origins.items():
         if origin.conversions:
             log.warning("%s: %s is column %r, %s.", path, name, origin.headings[0], ", ".join(origin.conversions))
@@ -94,6 +103,7 @@ def understand(
     options: ReadOptions,
     *,
     wanted: Sequence[str] | None = None,
+    needed: Needed | None = None,
     source: str | None = None,
 ) -> Reading:
     """Read a file, or bytes that messages call `source`."""
@@ -106,7 +116,7 @@ def understand(
         body.read(sorted({index for pick in picks for index in pick.indexes}))
         if not len(body.stamps):
             raise _no_times(sheet, layout)
-        return _assemble(body, time, build_timeline(body, time, timezone), picks)
+        return _assemble(body, time, build_timeline(body, time, timezone), picks, needed)
 
 
 def _layouts(
@@ -143,7 +153,7 @@ def _no_times(sheet: Sheet, layout: Layout) -> NoTableError:
     )
 
 
-def _assemble(body: Body, time: TimeColumns, timeline: Timeline, picks: list[Pick]) -> Reading:
+def _assemble(body: Body, time: TimeColumns, timeline: Timeline, picks: list[Pick], needed: Needed | None) -> Reading:
     headings = body.layout.headings
     taken = [pick for pick in picks if pick.name is not None or _holds_a_series(body, pick.indexes[0])]
     if picks and not taken:
@@ -151,10 +161,11 @@ def _assemble(body: Body, time: TimeColumns, timeline: Timeline, picks: list[Pic
     order = order_rows(body, timeline)
     names = [pick.name or _own_name(body, pick.indexes[0]) for pick in taken]
     names = _distinct_names(names, [headings[pick.indexes[0]] for pick in taken])
-    series, origins = _series(body, order, timeline, dict(zip(names, taken, strict=True)))
+    sound, readings = _sound_columns(body, order, dict(zip(names, taken, strict=True)), needed)
+    series, origins = _series(body, order, timeline, sound, readings)
     if not len(order.times_ns):
         raise InputError(f"{body.quote(0)} does not exist in {timeline.timezone}. Check the time zone.")
-    used = {*time.indexes, *(index for pick in taken for index in pick.indexes)}
+    used = {*time.indexes, *(index for pick in sound.values() for index in pick.indexes)}
     return Reading(
         frame=pd.DataFrame(series, index=time_index(order.times_ns), copy=False),
         origins=origins,
@@ -200,15 +211,40 @@ def _distinct_names(names: list[str], headings: list[str]) -> list[str]:
     ]
 
 
+def _sound_columns(
+    body: Body, order: RowOrder, picks: dict[str, Pick], needed: Needed | None
+) -> tuple[dict[str, Pick], dict[int, Floats]]:
+    """The picks that can be read, and their columns in the order of time."""
+    sound: dict[str, Pick] = {}
+    readings: dict[int, Floats] = {}
+    faults = []
+    for name, pick in picks.items():
+        try:
+            for index in pick.indexes:
+                if index not in readings:
+                    readings[index] = order.arrange(body.values(index))
+            sound[name] = pick
+        except InputError as fault:
+            if needed is None or pick.name is not None or needed(name):
+                raise
+            faults.append(fault)
+            reason = str(fault).removeprefix(f"{body.sheet.source}: ").rstrip(".")
+            body.warnings.append(f"{name} was left out: {reason}")
+    if faults and not sound:
+        raise faults[0]
+    return sound, readings
+
+
 def _series(
-    body: Body, order: RowOrder, timeline: Timeline, picks: dict[str, Pick]
+    body: Body, order: RowOrder, timeline: Timeline, picks: dict[str, Pick], readings: dict[int, Floats]
 ) -> tuple[dict[str, Floats], dict[str, Origin]]:
     uses = Counter(index for pick in picks.values() for index in pick.indexes)
-    readings = {index: order.arrange(body.values(index)) for index in uses}
     series, origins = {}, {}
     for name, (_, indexes, column) in picks.items():
         parts = []
-        units = [column.unit or _unit(body, index) for index in indexes]
+        units = [
+            column.unit or _unit(body, index) or unit_for_name(body.layout.headings[index], name) for index in indexes
+        ]
         for index, unit in zip(indexes, units, strict=True):
             uses[index] -= 1
             values = readings[index].copy() if uses[index] else readings.pop(index)

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from controller.base.errors import InputError
 from controller.cli.import_ import command
+from controller.design.loads import LoadSource, read_loads
 from controller.series.options import ReadOptions
 from controller.series.reader import read_table
 from controller.service.archive import Archive
@@ -169,3 +171,43 @@ def test_a_trend_report_with_a_key_a_counter_and_fahrenheit(imported):
     trend = imported("siemens_insight_trend_2017", *flags.split())
     assert len(trend) == 153
     same(trend.loc["2017-06-05T12:35:00-08:00"], [(71.3 - 32) / 1.8, (905.125 - 904.188) * 12])
+
+
+@pytest.fixture
+def damaged(tmp_path):
+    """Two days of a load, beside a status word and a second load that each hold a damaged number."""
+    times = pd.date_range("2024-07-18", periods=48, freq="h", tz="UTC", name="time")
+    frame = pd.DataFrame({"heat_kw": 500.0, "aux": "1.5", "other_kw": "2.5"}, times)
+    frame.iloc[3, 1:] = "12..4"
+    frame.to_csv(tmp_path / "both.csv")
+    frame.drop(columns="other_kw").to_csv(tmp_path / "aux.csv")
+    return tmp_path
+
+
+def test_a_preview_leaves_out_a_damaged_column_of_no_known_kind(cli, damaged):
+    described = json.loads(cli("import", damaged / "aux.csv", "--json").out)
+    assert (list(described["columns"]), described["left_out"]) == (["heat_kw"], ["aux"])
+    assert "line 5, column 'aux'" in described["warnings"][0]
+    for arguments in (["both.csv"], ["aux.csv", "--csv"], ["aux.csv", "--column", "aux"]):
+        code, _, err = cli("import", damaged / arguments[0], *arguments[1:])
+        assert code == 2
+        assert "line 5" in err
+
+
+def test_forecasts_and_studies_mind_damage_only_in_their_own_columns(cli, damaged):
+    forecast = ["forecast", damaged / "both.csv", "--timezone", "UTC", "--hours", 1]
+    assert cli(*forecast, "--column", "heat_kw").code == 0
+    assert "line 5, column 'other_kw'" in cli(*forecast).err
+    assert read_loads(damaged / "both.csv", LoadSource(), "UTC").column("heat_kw").mean() == 500
+    with pytest.raises(InputError, match="line 5, column 'other_kw'"):
+        read_loads(damaged / "both.csv", LoadSource(cooling="other_kw"), "UTC")
+
+
+@pytest.mark.parametrize(
+    ("heading", "name", "value"),
+    [("Plant 2 [tons]", "cooling_kw", 351.685), ("Plant 2 [tons]", "steam_kw", 100), ("Roof (F)", "outdoor_c", 37.778)],
+)
+def test_the_name_given_settles_a_doubtful_unit(cli, tmp_path, heading, name, value):
+    (tmp_path / "export.csv").write_text(f"time,{heading}\n2024-07-18T00:00Z,100\n2024-07-18T01:00Z,100\n")
+    out = cli("import", tmp_path / "export.csv", "--column", f"{name}=#2", "--csv").out
+    assert pd.read_csv(io.StringIO(out))[name][0] == pytest.approx(value, abs=1e-3)

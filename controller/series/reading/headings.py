@@ -18,7 +18,7 @@ SUFFIXES: dict[Quantity | None, str] = {"power": "kw", "energy": "kw", "temperat
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _PRICE = re.compile(r"price|preis|prix|precio|prijs|cost|tarif|lmp|(^|_)(buy|sell|fee|spot|eur|usd|gbp|jpy|chf)(_|$)")
 _STOCK = re.compile(r"level|stored|capacity|(^|_)soc(_|$)")
-_COOLING = re.compile(r"cool|chill|chw|cold|refrig|kälte")
+_COOLING = re.compile(r"cool|chill|chw|cold|refrig|kälte|kaelte|kaltw|fr[ií][ao]|froid|fredd|gelad|koel|冷")
 _WEATHER = re.compile(r"temp|outdoor|outside|ambient|oat|air")
 
 
@@ -79,6 +79,12 @@ def unit_in_context(unit: str, name: str) -> str | None:
         or (len(unit) == 1 and unit != "W" and not (quantity == "temperature" and _WEATHER.search(name)))
     )
     return None if unsure else unit
+
+
+def unit_for_name(heading: str, name: str) -> str | None:
+    """A unit in brackets that only the name given to the column settles, as `cooling_kw` does for `Plant 2 [tons]`."""
+    units = (unit_in_context(text.strip(), plain_name(name)) for text in _BRACKETS.findall(heading))
+    return next((unit for unit in units if unit and name.endswith(with_suffix("", unit))), None)
 
 
 def zone_named_in(text: str, site_zone: str | None = None) -> str | None:
