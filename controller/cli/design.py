@@ -33,7 +33,8 @@ def command(
     from controller.design.registry import load_study, named_files, run_study, study_loads
     from controller.design.study import Run
     from controller.reports.study_page import study_page
-    from controller.reports.study_terminal import print_study, progress_bar
+    from controller.reports.study_terminal import print_study
+    from controller.reports.terminal import progress_bar
     from controller.service.jobs_loads import history_loads
 
     if loads and history:

@@ -27,11 +27,12 @@ def command(
 ) -> None:
     """Forecast loads from one origin or many, with a band from p10 to p90."""
     from controller.base.schema import validated
-    from controller.forecast.forecaster import NO_HISTORY, Forecaster
+    from controller.forecast.forecaster import NO_HISTORY, TEMPERATURE, Forecaster
     from controller.forecast.trials import forecast_each, plan_trial
     from controller.reports.forecast_terminal import print_forecast, print_scores, write_csv
-    from controller.reports.study_terminal import progress_bar
+    from controller.reports.terminal import progress_bar
     from controller.series.calendar import SiteCalendar
+    from controller.series.names import plain_name
     from controller.series.reader import read_table
     from controller.series.zones import zone
 
@@ -48,7 +49,8 @@ def command(
         code, _, subdivision = country.upper().partition("-")
         region = {"country": code, "subdivision": subdivision or None}
         calendar = validated(SiteCalendar, calendar.model_dump() | region, "--country")
-    loads = read_table(history, timezone)
+    named = {TEMPERATURE, *map(plain_name, column or ())}
+    loads = read_table(history, timezone, needed=lambda name: name in named or (not column and name.endswith("_kw")))
     trial = plan_trial(loads, timezone, start=start, end=end, every=every, hours=hours, columns=column, source=history)
     forecasts = []
     with progress_bar() as progress:

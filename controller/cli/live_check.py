@@ -2,11 +2,11 @@
 
 import asyncio
 
-from controller.cli.columns import print_columns
 from controller.links.gaps import gaps_in
 from controller.links.point_list import ModbusPoints, MqttPoints, modbus_points, mqtt_points
 from controller.links.survey import Survey, survey_modbus, survey_mqtt
 from controller.plant.model import Plant
+from controller.reports.terminal import print_columns
 
 
 def live_check(plant: Plant) -> bool:

@@ -1,5 +1,7 @@
 """The `cogen` command: finds the subcommand, and turns bad input into exit code 2."""
 
+import os
+import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -9,6 +11,7 @@ from typing import Annotated
 import typer
 
 from controller.base.errors import InputError
+from controller.cli.streams import discard_output, prepare_streams
 
 OWN_COMMANDS = ["init", "check", "plan", "forecast", "import", "design", "points", "run", "replay", "backup", "token"]
 
@@ -44,6 +47,21 @@ def build_app(only: str | None = None) -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    # The matrices are small, so BLAS's spinning threads would only take cores from the planner and the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    prepare_streams(for_a_program="--json" in arguments or "--csv" in arguments)
+    try:
+        code = _run(arguments)
+        print(end="", flush=True)
+    except BrokenPipeError:
+        discard_output()
+        return 1
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    return code
+
+
+def _run(arguments: list[str]) -> int:
     try:
         build_app(arguments[0] if arguments else None)(arguments, prog_name="cogen")
     except InputError as error:

@@ -57,8 +57,8 @@ def _status(path: Path, is_first: bool, added: list[str], write: bool) -> str:
 
 
 def _print_table(plant: "Plant", sheet: "Sheet", new: list[str]) -> None:
-    from controller.cli.columns import print_columns
     from controller.links.generate import PLACE_COLUMN
+    from controller.reports.terminal import print_columns
 
     kind = plant.link.kind
     shown = ["device", "table", "address", "type", "bit"] if kind == "modbus" else ["topic", "path"]

@@ -52,7 +52,7 @@ def command(
 
 
 def _print_cycles(cycles: "list[CycleSummary]", zone: "tzinfo") -> None:
-    from controller.cli.columns import print_columns
+    from controller.reports.terminal import print_columns
 
     rows = [
         [str(c.id), f"{c.time.astimezone(zone):%Y-%m-%d %H:%M:%S}", c.mode, f"{c.cost:,.2f}", c.outcome or "", c.reason]
@@ -75,7 +75,7 @@ def _print_json(result: "Replay") -> None:
 
 
 def _print_comparison(result: "Replay") -> None:
-    from controller.cli.columns import print_columns
+    from controller.reports.terminal import print_columns
 
     problem, verdict = result.stored.problem, result.stored_verdict
     _print_cycles([result.cycle], problem.plant.zone)

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from typing import TextIO
 
 import pandas as pd
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from controller.forecast.forecaster import Forecast
 from controller.forecast.trials import Trial, score_against
+from controller.reports.terminal import ruled_table
 from controller.reports.theme import readable
 from controller.series.zones import zone
 
@@ -30,7 +29,7 @@ def print_forecast(forecast: Forecast, timezone: str) -> None:
     console = Console(highlight=False)
     for column, method in forecast.method.items():
         console.print(Text.assemble((column, "bold"), f" (method: {method})"))
-        table = _table("Time", "p10", "p50", "p90")
+        table = ruled_table("Time", figures=["p10", "p50", "p90"])
         quantiles = (frame[column].round(1) for frame in (forecast.p10, forecast.p50, forecast.p90))
         for time, *row in zip(_local_times(forecast, timezone), *quantiles, strict=True):
             table.add_row(f"{time:%a %Y-%m-%d %H:%M %Z}", *map(readable, row))
@@ -38,7 +37,7 @@ def print_forecast(forecast: Forecast, timezone: str) -> None:
 
 
 def print_scores(history: pd.DataFrame, forecasts: Sequence[Forecast], trial: Trial) -> None:
-    table = _table("Load", "Steps scored", "Mean kW", "Mean error kW", "Error", "In p10 to p90")
+    table = ruled_table("Load", figures=["Steps scored", "Mean kW", "Mean error kW", "Error", "In p10 to p90"])
     for column in trial.columns:
         score = score_against(history, forecasts, column, trial.step_minutes)
         share = f"{score.mean_error_kw / score.mean_load_kw:.1%}" if score.mean_load_kw else "–"
@@ -50,10 +49,3 @@ def print_scores(history: pd.DataFrame, forecasts: Sequence[Forecast], trial: Tr
 
 def _local_times(forecast: Forecast, timezone: str) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(forecast.p50.index).tz_convert(zone(timezone))
-
-
-def _table(label: str, *figures: str) -> Table:
-    table = Table(label, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in figures:
-        table.add_column(heading, justify="right")
-    return table

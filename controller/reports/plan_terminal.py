@@ -11,7 +11,7 @@ from controller.planning.shortfalls import explain_shortfalls
 from controller.plant.plan import Plan
 from controller.plant.problem import Problem
 from controller.plant.verify import verify
-from controller.reports.plant_terminal import print_table
+from controller.reports.terminal import print_table
 
 COST_LABELS = {
     "purchases": "Purchases",

@@ -1,14 +1,11 @@
 """A plant file's summary, for a person at a terminal."""
 
-from collections.abc import Sequence
-
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from controller.plant.model import Plant
 from controller.plant.units import Unit
+from controller.reports.terminal import print_table
 
 HIGHEST_USUAL_COP = 12
 
@@ -35,17 +32,6 @@ def print_plant(plant: Plant) -> None:
     for name, unit in plant.units.items():
         for note in _notes(unit):
             console.print(Text(f"Note: {name} {note}", style="yellow"))
-
-
-def print_table(console: Console, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    if rows:
-        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-        for heading in headings:
-            table.add_column(heading, overflow="fold")
-        for row in rows:
-            table.add_row(*map(Text, row))
-        console.print()
-        console.print(table)
 
 
 def _ratio(unit: Unit, point: int) -> tuple[list[float], float] | None:
