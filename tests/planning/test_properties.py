@@ -1,9 +1,12 @@
 import math
 
+import numpy as np
 import pytest
 
 from controller.planning.finish import checked
 from controller.planning.give_way import least_running
+from controller.planning.linear.formulation import formulate
+from controller.planning.linear.solver import solver_for
 from controller.planning.merit_order import follow_loads
 from controller.planning.prepare import prepare
 from controller.planning.swarm.annealer import Annealer
@@ -49,3 +52,18 @@ def test_the_evaluator_agrees_with_verify_and_with_its_own_changes():
         assert (verdict.violations, verdict.cost) == ([], pytest.approx(cost, abs=0.02)), seed
         compared += 1
     assert compared > 25
+
+
+def test_a_dive_ends_on_a_whole_schedule_that_costs_what_it_says():
+    compared = 0
+    for seed in range(1000, 1060):
+        problem = random_problem(seed, units=2 + seed % 5, steps=1 + seed % 13)
+        instance = prepare(problem)
+        everything = np.ones_like(instance.units.may_run)
+        with solver_for(formulate(instance)) as solver:
+            found = list(solver.ask("dive", 60, everything, everything, math.inf, 0.1, 60, seed))
+        for finding in found:
+            _, verdict = checked(problem, instance, finding.decisions)
+            assert (verdict.violations, verdict.cost) == ([], pytest.approx(finding.cost, abs=0.02)), seed
+            compared += 1
+    assert compared > 30

@@ -23,6 +23,8 @@ def dive(
         value = point.x[columns]
         undecided = np.flatnonzero(np.abs(value - value.round()) > FRACTIONAL)
         if not len(undecided):
+            # Settling solves again, which must not reopen a decision that happened to come out whole.
+            relaxation.fix(columns, value.round())
             return relaxation.settle(point, cutoff)
         value = value[undecided]
         doubt = np.minimum(lean * value, 1 - value) + 0.05 * rng.random(len(value))

@@ -13,6 +13,7 @@ from controller.planning.instance import Decisions
 from controller.planning.linear.model import Matrix, Model
 
 NEGLIGIBLE = 1e-7
+MOST_SETTLING_ROUNDS = 200
 ROWWISE, MINIMISE = 2, 1
 
 
@@ -96,18 +97,18 @@ class Relaxation:
 
     def settle(self, point: Point | None, cutoff: float = np.inf) -> Point | None:
         """From a point with whole on/off values to one that stays on every curve and never flows both ways."""
-        rounds = 0
-        while point is not None:
-            rounds += 1
-            # One fix can push the fault to the next step, so after a few rounds a faulty unit is fixed all day.
+        for rounds in range(MOST_SETTLING_ROUNDS):
+            if point is None:
+                break
             astray = off_curve(self.model, point.x)
             self.bent_units.update(astray)
             for unit in astray:
-                self._fix_segments(unit, point.x, rounds > 2)
+                # One fix can push the fault to the next step, so after a few rounds a faulty unit is fixed all day.
+                self._fix_segments(unit, point.x, all_day=rounds >= 2)
             if not self._fix_directions(point.x) and not astray:
-                break
+                return point
             point = self.solve(cutoff)
-        return point
+        return None
 
     def is_settled(self, x: Floats) -> bool:
         return not off_curve(self.model, x) and not flows_both_ways(self.model, x).any()
