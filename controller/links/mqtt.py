@@ -2,7 +2,9 @@
 
 import asyncio
 import json
+import logging
 import secrets
+import time
 from collections.abc import Callable, Mapping
 from contextlib import AsyncExitStack, suppress
 from typing import Any
@@ -21,6 +23,11 @@ from controller.links.signals import DCS_HEARTBEAT, HIGHEST_COUNT
 from controller.links.timing import real_timeout_s, wait_until
 from controller.links.values import assemble_reading, encode_command, heartbeat_point, refuse_expired
 from controller.plant.model import Plant
+
+MOST_PLAN_FAILURES = 2
+PLAN_WITHHELD_S = 3600
+
+logger = logging.getLogger(__name__)
 
 
 def broker_of(plant: Plant) -> Broker:
@@ -50,6 +57,8 @@ class MqttLink:
         self._session = AsyncExitStack()
         self._news = asyncio.Event()
         self._answers: dict[str, dict[str, Any] | None] = {}
+        self._plan_failures = 0
+        self._plan_withheld_until_s = 0.0
 
     async def connect(self) -> None:
         """Join the broker, and wait for the DCS's first messages."""
@@ -167,7 +176,18 @@ class MqttLink:
         await self._publish(row.topic, json.dumps(put(None, row.keys, count % (HIGHEST_COUNT + 1))), qos=0)
 
     async def publish_plan(self, plan: Mapping[str, Any]) -> None:
-        await self._publish(self._settings.plan_topic, json.dumps(plan, separators=(",", ":")), retain=True)
+        """A broker may hang up on a message that is too large or forbidden. That must not cost control each cycle."""
+        if time.monotonic() < self._plan_withheld_until_s:
+            return
+        try:
+            await self._publish(self._settings.plan_topic, json.dumps(plan, separators=(",", ":")), retain=True)
+            self._plan_failures = 0
+        except LinkError:
+            self._plan_failures += 1
+            if self._plan_failures >= MOST_PLAN_FAILURES:
+                self._plan_withheld_until_s = time.monotonic() + PLAN_WITHHELD_S
+                logger.warning("The plan is not published for an hour. Check the broker's size limit and access list.")
+            raise
 
     async def _publish(self, topic: str, payload: str, qos: int = 1, retain: bool = False) -> None:
         topic = self._settings.expand(topic)

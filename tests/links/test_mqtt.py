@@ -22,6 +22,7 @@ from controller.links.protocol import LinkError
 from tests.links.rig import RELEASE_1, SETPOINTS, command, edit, in_loop, linked, make_plant, serving, until
 
 PASSWORD = "correct horse 9 battery"
+LARGEST_PACKET_BYTES = 100_000
 
 
 @pytest.fixture
@@ -183,7 +184,7 @@ def mosquitto(tmp_path_factory, system_tool):
     (folder / "conf").write_text(
         f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\ncertfile cert.pem\nkeyfile key.pem\n"
         "password_file accounts\nacl_file acl\nlog_dest none\nset_tcp_nodelay true\n"
-        "cafile cert.pem\nrequire_certificate true\n"
+        f"cafile cert.pem\nrequire_certificate true\nmax_packet_size {LARGEST_PACKET_BYTES}\n"
     )
     with subprocess.Popen([system_tool("mosquitto"), "-c", "conf"], cwd=folder) as process:
         while process.poll() is None:
@@ -273,6 +274,20 @@ async def test_a_command_that_the_acl_drops_is_not_confirmed(secured):
         with pytest.raises(LinkError, match="did not acknowledge"):
             await link.write(command())
     assert end.dcs.accepted == []
+
+
+@in_loop
+async def test_a_broker_that_hangs_up_on_the_plan_is_not_sent_it_at_every_cycle(secured, caplog):
+    plan = {"time": "x" * 2 * LARGEST_PACKET_BYTES}
+    async with serving(secured, external_broker=True) as end, linked(secured, end) as link:
+        for _ in range(2):
+            with pytest.raises(LinkError):
+                await link.publish_plan(plan)
+            await link.connect()
+        await link.publish_plan(plan)
+        await link.write(command())
+    assert end.dcs.accepted == [SETPOINTS]
+    assert "size limit" in caplog.text
 
 
 @in_loop
