@@ -267,9 +267,11 @@ class Core:
         self._opening = None
 
     def _observe_unit(self, name: str, reading: Reading, obeyed: bool) -> str | None:
-        watch = self.units[name]
+        watch, unit = self.units[name], reading.units.get(name, UnitReading())
+        if unit.available is None and f"units.{name}.available" not in reading.faults:
+            watch.forget_signalled_fault()
         was_off = watch.reading.running is False
-        reason = watch.observe(reading.units.get(name, UnitReading()), reading.time, obeyed)
+        reason = watch.observe(unit, reading.time, obeyed)
         self._starts[name] += was_off and bool(watch.reading.running)
         return reason
 

@@ -161,6 +161,11 @@ class UnitWatch:
         if self.memory.retry_at:
             self.memory.fault = self.memory.retry_at = None
 
+    def forget_signalled_fault(self) -> None:
+        """The point that signalled it has been disconnected, so nothing else would ever end it."""
+        if not self._available:
+            self._available, self.memory.fault = True, None
+
     def shift(self, jump: timedelta) -> None:
         for key in ["since", "seen_at", "command_since", "retry_at"]:
             if time := getattr(self.memory, key):

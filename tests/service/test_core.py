@@ -13,9 +13,11 @@ from controller.plant.model import Plant
 from controller.plant.state import State, UnitState
 from controller.plant.verify import verify
 from controller.service import deciding
+from controller.service.core import Memory
 from controller.service.overrides import OverrideRequest, apply_overrides
 from controller.service.setpoints import OutdatedPlanError, guarded_setpoints
 from controller.service.steps import StepAverager, StepMeans, step_start
+from controller.service.unit_watch import UnitMemory
 from tests.service.rig import (
     MINUTE,
     PLANT_TOML,
@@ -88,6 +90,15 @@ def test_a_tariff_that_changes_within_a_step_is_billed_at_its_mean():
     step = StepMeans(START, {"supplies.grid.net_kw": 400.0, "supplies.gas.net_kw": 0.0})
     record = bench.core.ledger.close(step, {}, Counter(), None)
     assert record.actuals["cost"] == pytest.approx(100 * 0.03 + 400 * 0.01)
+
+
+@pytest.mark.parametrize(("faults", "available"), [({}, True), ({"units.engine.available": "stale"}, False)])
+def test_a_trip_ends_when_its_point_is_disconnected_but_not_when_it_is_unreadable(faults, available):
+    def alter(reading):
+        return replace(reading, units={**reading.units, "engine": UnitReading(False)}, faults=faults)
+
+    memory = Memory({"engine": UnitMemory(seen_at=START, fault="trip")})
+    assert Bench(alter=alter, opening=None, memory=memory).core.units["engine"].available == available
 
 
 def test_no_load_is_shed_to_dodge_a_demand_charge():
