@@ -105,7 +105,7 @@ class Daemon:
 
     @property
     def planning(self) -> bool:
-        """A cycle is at work, and other heavy work should stand aside."""
+        """A cycle is under way, or due."""
         return self._driver.at_work
 
     def status(self) -> Status:

@@ -18,7 +18,7 @@ from controller.series.grid import onto_grid, step_of, time_index
 from controller.series.reader import understand
 from controller.service.feeds_sources import Delivery, Source
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 LOOK_AHEAD = timedelta(days=400)
 FIRST_RETRY_S, LONGEST_RETRY_S = 15.0, 300.0
@@ -150,7 +150,7 @@ def _reported(source: Source, error: Exception, before: str | None) -> str:
     message = re.sub(r"`cogen import --([\w-]+)[ =]?(.*?)`", _as_key, source.without_secret(message))
     message = message.encode(errors="replace").decode()
     if message != before:
-        log.warning("Feed %s: %s", source.name, message)
+        logger.warning("Feed %s: %s", source.name, message)
     return message
 
 

@@ -16,7 +16,7 @@ class Saving(Record):
     percent: float | None
     """Of the rules' cost, where that is positive."""
     peak_money: float
-    """The part of `money` that is demand charge. It is saved once in a billing period, not every day."""
+    """The part of `money` that is demand charge. It is this plan's share of the billing period's."""
     rule_based_cost: float
     caveat: str | None
     """Where the rules serve the site less well, so that the two costs are not like for like."""
