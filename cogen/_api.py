@@ -76,7 +76,12 @@ def forecast(
     columns: Sequence[str] | None = None,
 ) -> Forecast:
     """Forecast `columns` (by default all that end in `_kw`) from `start`, or from where the loads end."""
-    frame = _frame(history, timezone) if isinstance(history, pd.DataFrame) else read_table(history, timezone)
+    if isinstance(history, pd.DataFrame):
+        frame = _frame(history, timezone)
+    else:
+        frame = reader.read_table(
+            Path(history), timezone, needed=lambda name: name in columns if columns else name.endswith("_kw")
+        )
     origin = None if start is None else _utc(start, timezone).isoformat()
     trial = plan_trial(
         frame, timezone, start=origin, end=None, every=None, hours=hours, columns=columns, source="history"

@@ -23,9 +23,9 @@ def load_plant(path: Path | str) -> Plant:
 def read_loads(path: Path | str, plant: Plant) -> pd.DataFrame:
     """The columns of a loads file that the plant can use, under the plant's own spelling."""
     wanted = list(dict.fromkeys([*plant.columns, OUTDOOR_COLUMN]))
-    loads = read_table(path, plant.site.timezone, wanted=wanted if plant.columns else None)
+    loads = read_table(path, plant.site.timezone, wanted=wanted if plant.columns else None, needed=wanted.__contains__)
     if missing := [column for column in plant.columns if column not in loads]:
-        present = [str(column) for column in read_table(path, plant.site.timezone).columns]
+        present = [str(column) for column in read_table(path, plant.site.timezone, needed=lambda _: False).columns]
         mend = did_you_mean(missing[0], present)
         raise InputError(f"{path}: the plant file names the column {missing[0]!r}, which is not here: {mend}")
     return loads

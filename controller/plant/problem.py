@@ -123,9 +123,11 @@ class Problem:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON. How the plant is connected is left out, so no credential can be stored with it."""
+        plant = self.plant.model_dump(mode="json", by_alias=True, exclude=_CONNECTION_TABLES, exclude_unset=True)
         return {
             "format": 1,
-            "plant": self.plant.model_dump(mode="json", by_alias=True, exclude=_CONNECTION_TABLES, exclude_unset=True),
+            # In full, since the default penalties depend on prices that may since have been adjusted.
+            "plant": plant | {"planning": self.plant.planning.model_dump(mode="json")},
             "folder": str(self.plant.folder),
             "state": self.state.model_dump(mode="json", exclude_defaults=True),
             "start": self.start.isoformat(),

@@ -113,10 +113,13 @@ class Unit(Table):
         load = self.given_load
         if not 1 <= len(load) <= MOST_CURVE_POINTS:
             raise ValueError(f"load needs 1 to {MOST_CURVE_POINTS} points, such as load = [0.5, 1.0]")
+        faults = []
         if not rises(load):
-            raise ValueError(f"load must rise from each point to the next, not {list(load)}")
-        if not 0 < load[-1] <= HIGHEST_LOAD_FACTOR:
-            raise ValueError(f"load takes factors with 1.0 as full load, not {load[-1]:g}")
+            faults.append("load must rise from each point to the next, with input and output in the same order")
+        if not 0 < max(load) <= HIGHEST_LOAD_FACTOR:
+            faults.append("load takes factors with 1.0 as full load, so write 0.5 for 50 %")
+        if faults:
+            raise ValueError(f"{'; '.join(faults)}; it is {list(load)}")
         for side, flows in {"input": self.given_input, "output": self.given_output}.items():
             for bus, flow_kw in flows.items():
                 if len(flow_kw) != len(load):

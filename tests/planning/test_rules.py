@@ -246,3 +246,8 @@ def test_the_forecast_band_keeps_a_unit_running_beside_a_store_at_its_discharge_
         "state": {"stores": {"tank": {"level_kwh": 800}}},
     }
     assert on(plan_for({"load_kw": [40, 100]}, high={"load_kw": [60, 120]}, **tables), "e") == "01"  # 00
+
+
+@pytest.mark.parametrize("grid", [{"price": 30}, {"price": 0.1, "peak_price": 25}])
+def test_the_default_penalty_never_makes_shedding_pay(plan_for, grid):
+    assert plan_for({"load_kw": [50, 100]}, grid=grid).buses["power"].unmet_kw == [0, 0]
