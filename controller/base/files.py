@@ -21,6 +21,8 @@ def write_atomically(path: Path, text: str | Iterable[str]) -> None:
                 draft.replace(path)
             finally:
                 draft.unlink(missing_ok=True)
+    except (FileExistsError, NotADirectoryError):
+        raise InputError(f"{path}: a file stands where its folder should be. Choose another path.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Check the path and its permissions.") from None
 

@@ -56,6 +56,8 @@ def _describe(fault: Any) -> str:
         message = "this key is required; add it"
     elif fault["type"] == "value_error":
         message = fault["msg"].removeprefix("Value error, ")
+    elif fault["type"] in ("model_type", "dict_type"):
+        message = f"give a table of keys and values, not {repr(fault['input'])[:60]}"
     else:
         message = f"{fault['msg'][0].lower()}{fault['msg'][1:]}, not {repr(fault['input'])[:60]}"
     return f"{place}: {message}" if place else message

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from controller.base.errors import InputError
+from controller.base.errors import InputError, blaming
 
 
 def command(
@@ -44,7 +44,8 @@ def command(
         timezone, calendar = timezone or site.site.timezone, site.calendar
     if timezone is None:
         raise InputError("the site's zone is needed: add --timezone, such as --timezone Europe/Berlin, or --plant.")
-    timezone = str(zone(timezone))
+    with blaming("--timezone"):
+        timezone = str(zone(timezone))
     if country:
         code, _, subdivision = country.upper().partition("-")
         region = {"country": code, "subdivision": subdivision or None}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from controller.base.errors import InputError
+from controller.base.errors import InputError, blaming
 from controller.base.files import write_atomically
 
 if TYPE_CHECKING:
@@ -160,7 +160,8 @@ def _step_minutes(step: str | None) -> float | None:
 
     if step is None:
         return None
-    length, minute = parse_duration(step), timedelta(minutes=1)
+    with blaming("--step"):
+        length, minute = parse_duration(step), timedelta(minutes=1)
     if length % minute or timedelta(hours=1) % length:
         raise InputError(f"--step {step}: give whole minutes that divide an hour, such as 15m or 1h.")
     return length / minute

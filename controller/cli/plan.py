@@ -23,7 +23,7 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print the plan as JSON.")] = False,
 ) -> None:
     """Plan one horizon at least cost."""
-    from controller.base.errors import InputError
+    from controller.base.errors import blaming
     from controller.base.schema import validated
     from controller.planning.planner import PlanningError, make_plan
     from controller.plant.file import load_plant, read_loads
@@ -34,10 +34,8 @@ def command(
     from controller.series.text import read_json
 
     plant = load_plant(plant_file)
-    try:
+    with blaming("--from"):
         first_step = parse_time(start, plant.site.timezone) if start else None
-    except InputError as error:
-        raise InputError(f"--from: {error}") from None
     opening = load_state(state, plant) if state else None
     problem = build_problem(plant, read_loads(loads, plant), opening, first_step, source=loads)
     last = validated(Plan, read_json(previous), previous) if previous else None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from controller.base.errors import InputError
+from controller.base.errors import InputError, blaming
 from controller.service.paths import data_dir_of
 
 if TYPE_CHECKING:
@@ -40,7 +40,9 @@ def command(
         raise InputError("give either a cycle's number or --at, not both.")
     archive = Archive(data_dir_of(data))
     timezone = stored_decision(archive, find_cycle(archive, None, None)).problem.plant.site.timezone
-    found = find_cycle(archive, cycle, parse_time(at, timezone) if at else None)
+    with blaming("--at"):
+        time = parse_time(at, timezone) if at else None
+    found = find_cycle(archive, cycle, time)
     if listing:
         cycles = archive.cycles(end=found.time + timedelta(milliseconds=1), limit=CYCLES_LISTED)[::-1]
         if as_json:
