@@ -6,7 +6,9 @@ import tomllib
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from itertools import groupby
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -16,8 +18,10 @@ from controller.links.protocol import LinkError
 from controller.planning.planner import warm_up
 from controller.plant.model import Plant
 from controller.plant.state import State
+from controller.service import driver
 from controller.service.core import Core
 from controller.service.daemon import Daemon
+from controller.service.deciding import Effort
 from controller.service.records import Mode
 from plant_sim.simulator import Simulator
 
@@ -207,15 +211,17 @@ class Rig:
         options = {"mode": Mode.AUTOMATIC, "opening": None if self.minutes else State()} | options
         warm_up()
         self.daemon = daemon = self.make_daemon(**options)
-        task = asyncio.create_task(daemon.run())
-        try:
-            if wait:
-                await until(lambda: daemon.first_plan.is_set() or task.done())
-            yield daemon
-        finally:
-            daemon.stop()
-            await task
-            self.daemon = None
+        # With a fixed amount of work, plans do not depend on the machine's speed.
+        with patch.object(driver, "Effort", partial(Effort, iterations=1, threads=1)):
+            task = asyncio.create_task(daemon.run())
+            try:
+                if wait:
+                    await until(lambda: daemon.first_plan.is_set() or task.done())
+                yield daemon
+            finally:
+                daemon.stop()
+                await task
+                self.daemon = None
 
     def alarms(self):
         return {alarm.kind: alarm for alarm in self.daemon.status().alarms}

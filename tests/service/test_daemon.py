@@ -5,7 +5,6 @@ import threading
 from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
-from functools import partial, wraps
 
 import pytest
 
@@ -18,22 +17,10 @@ from controller.service.overrides import OverrideRequest
 from controller.service.pace import Pace
 from controller.service.records import Mode
 from controller.service.store import StorageError, Store, import_series
+from tests.links.rig import in_loop
 from tests.service.rig import MINUTE, PLANT_TOML, START, Rig, assert_minimum_times, loads, plant, seesaw_loads, until
 
 HOUR = 60 * MINUTE
-
-
-def in_loop(test):
-    @wraps(test)
-    def run(*arguments, **options):
-        asyncio.run(test(*arguments, **options))
-
-    return run
-
-
-@pytest.fixture(autouse=True)
-def plans_that_do_not_depend_on_the_machines_speed(monkeypatch):
-    monkeypatch.setattr(driver, "Effort", partial(deciding.Effort, iterations=1, threads=1))
 
 
 @pytest.fixture

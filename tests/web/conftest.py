@@ -1,6 +1,10 @@
+import asyncio
+
 import pytest
 
 from controller.base.examples import example_folder
+from controller.service.what_if_desk import WhatIfDesk
+from controller.service.what_if_worker import WhatIfWorker
 from plant_sim.scenario import load_scenario
 from tests.web.rig import MARKUP_UNIT, running_rig, wait_for
 
@@ -17,8 +21,17 @@ def plant_file(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def _shared_rig(plant_file, tmp_path_factory):
-    with running_rig(load_scenario(plant_file, start_text="2026-08-04T10:10"), tmp_path_factory.mktemp("data")) as rig:
-        yield rig
+    """What-ifs are solved in a thread, which spares a cold process for each server. That process has its own tests.
+
+    Two switches are explained, and not the console's six, which would keep a core busy throughout.
+    """
+    scenario = load_scenario(plant_file, start_text="2026-08-04T10:10")
+    insights = WhatIfDesk.insights
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(WhatIfDesk, "insights", lambda desk, decision, unit, _limit: insights(desk, decision, unit, 2))
+        patch.setattr(WhatIfWorker, "solve", staticmethod(asyncio.to_thread))
+        with running_rig(scenario, tmp_path_factory.mktemp("data")) as rig:
+            yield rig
 
 
 @pytest.fixture

@@ -118,6 +118,7 @@ def test_the_last_plans_sentence_stands_in_until_the_new_one_is_solved():
         assert desk.insights(first, None, 1).switches[0].why is None
         while not desk.insights(first, None, 1).complete:  # noqa: ASYNC110
             await asyncio.sleep(0.05)
+        assert (await desk.preview(first, [order("force_off", 1, 2)])).extra_cost == pytest.approx(20)
         return desk.insights(second, None, 2)
 
     with closing(WhatIfDesk()) as desk:
