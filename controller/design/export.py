@@ -16,8 +16,6 @@ from controller.plant.sanity import refuse_absurd
 
 SIGNIFICANT_DIGITS = 6
 COMMENT_WIDTH = 110
-UNMET_OVER_DEAREST_PRICE = 200.0
-RESERVE_OVER_DEAREST_PRICE = 10.0
 
 
 def plant_text(design: PlantDesign, site: Site, study: str) -> str:
@@ -27,8 +25,7 @@ def plant_text(design: PlantDesign, site: Site, study: str) -> str:
         name: {key: value for key, value in bus.items() if key != "load" or value not in idle}
         for name, bus in design.tables["buses"].items()
     }
-    heading = {"site": site.model_dump(), "planning": _penalties(design.tables["supplies"])}
-    tables = _rounded({**heading, **design.tables, "buses": buses})
+    tables = _rounded({"site": site.model_dump(), **design.tables, "buses": buses})
     refuse_absurd(validated(Plant, tables, "the exported plant"), "the exported plant")
     remarks = [f"The design that the {study} study chose.", *design.remarks]
     comments = [f"# {line}" for remark in remarks for line in textwrap.wrap(remark, COMMENT_WIDTH)]
@@ -40,16 +37,6 @@ def loads_text(design: PlantDesign, site: Site) -> str:
     frame = design.loads.hourly_frame(site.timezone)
     frame = frame.loc[:, frame.any()].round(2)
     return frame.rename(index=lambda time: time.isoformat()).to_csv(lineterminator="\n")
-
-
-def _penalties(supplies: dict[str, Any]) -> dict[str, float]:
-    """Shortfalls must cost far more than energy does, whatever the currency."""
-    prices = [supply["price"] for supply in supplies.values() if not isinstance(supply["price"], str)]
-    dearest = max(prices, default=0.0) or 1.0
-    peak_price = max((supply.get("peak_price", 0.0) for supply in supplies.values()), default=0.0)
-    # One kW more for a quarter of an hour can cost a whole demand charge, and must still beat going without.
-    unmet_price = UNMET_OVER_DEAREST_PRICE * dearest + 4 * peak_price
-    return {"unmet_price": unmet_price, "reserve_price": RESERVE_OVER_DEAREST_PRICE * dearest}
 
 
 def _rounded(value: Any) -> Any:
