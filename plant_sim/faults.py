@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from controller.base.errors import InputError
+from controller.base.errors import InputError, blaming
 from controller.base.schema import did_you_mean
 from controller.plant.model import OUTDOOR_COLUMN, Plant
 from controller.series.grid import parse_duration
@@ -42,7 +42,7 @@ class Fault(NamedTuple):
 
 
 def parse_fault(spec: str, plant: Plant) -> Fault:
-    try:
+    with blaming(f"--fault {spec}"):
         what, at, when = spec.rpartition("@")
         if not at:
             raise InputError(f"it has no time. {_FORM}")
@@ -56,8 +56,6 @@ def parse_fault(spec: str, plant: Plant) -> Fault:
         if end_minute <= start_minute:
             raise InputError("it ends before it begins. Both times count from the start of the run.")
         return Fault(kind, _target(kind, name, plant), start_minute, end_minute)
-    except InputError as error:
-        raise InputError(f"--fault {spec}: {error}") from None
 
 
 def _minutes(text: str) -> float:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from controller.base.errors import InputError
+from controller.base.errors import InputError, blaming
 from controller.plant.file import load_plant, read_loads
 from controller.plant.model import Plant
 from controller.series.grid import parse_time
@@ -80,10 +80,8 @@ def load_scenario(
 
 
 def _parse_start(text: str, plant: Plant) -> datetime:
-    try:
+    with blaming("--from"):
         return parse_time(text, plant.site.timezone).replace(second=0, microsecond=0)
-    except InputError as error:
-        raise InputError(f"--from: {error}") from None
 
 
 def _look_ahead(plant: Plant, minutes: int | None) -> timedelta:
