@@ -29,7 +29,8 @@ def stored_kwh_worth(plant: Plant, store: str, loads: pd.DataFrame, time: dateti
 
     def least_cost(level_kwh: float) -> float:
         problem = build_problem(plant, next_day, State(stores={store: StoreState(level_kwh=level_kwh)}), time)
-        plan = make_plan(problem, iterations=1)
+        # Unlike `auto`, a swarm does no branch and bound, which takes minutes on some plants with concave curves.
+        plan = make_plan(problem, planner="epso", iterations=1)
         # The bound moves smoothly with the level, where a plan's cost jumps with each start.
         return plan.cost if plan.lower_bound is None else plan.lower_bound
 

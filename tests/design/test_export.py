@@ -23,7 +23,7 @@ def test_an_exported_plant_runs_unchanged_in_plan_backtest_and_demo(cli, tmp_pat
     assert {chart["topic"] for chart in design["charts"]} >= {"sizes", "costs", "operation", "convergence"}
     plant, given = tmp_path / "out/plant.toml", ("--loads", tmp_path / "out/loads.csv", "--from", "2025-01-03T08:00")
 
-    plan = answer("plan", plant, *given, "--iterations", 1)
+    plan = answer("plan", plant, *given, "--planner", "epso", "--iterations", 1)
     assert plan["status"] != "shortfall"
 
     backtest = answer("backtest", plant, *given, "--to", "2025-01-03T08:30", "--time-limit", 0.05, "--workers", 1)
