@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from controller.base.arrays import Floats
-from controller.base.errors import InputError
+from controller.base.errors import InputError, blaming
 from controller.base.schema import did_you_mean
 from controller.forecast.forecaster import TEMPERATURE, Forecast, Forecaster
 from controller.forecast.readings import load_readings
@@ -85,15 +85,18 @@ def plan_trial(
         raise InputError(f"--hours must be above 0 and at most {MOST_HOURS}, not {hours:g}.")
     names = _load_columns(history, columns, source)
     metered = history[names].dropna(how="all")
-    first = parse_time(start, timezone) if start else None
+    with blaming("--from"):
+        first = parse_time(start, timezone) if start else None
     before = metered if first is None else metered[metered.index < first]
     step_minutes = max(1, round(step_of(before.tail(200) if len(before) > 1 else history) / timedelta(minutes=1)))
     loads_end = (metered if len(metered) else history).index[-1].to_pydatetime() + timedelta(minutes=step_minutes)
     first = first or loads_end
-    last = parse_time(end, timezone) if end else max(first, loads_end) if every else first
+    with blaming("--to"):
+        last = parse_time(end, timezone) if end else max(first, loads_end) if every else first
     if last < first:
         raise InputError(f"--to {end} lies before the first origin. Give a later --to, or an earlier --from.")
-    interval = parse_duration(every or "24h")
+    with blaming("--every"):
+        interval = parse_duration(every or "24h")
     count, steps = (last - first) // interval + 1, ceil(hours * 60 / step_minutes)
     if count > MOST_ORIGINS or count * steps * len(names) > MOST_VALUES:
         raise InputError(f"{count:,} forecasts of {steps:,} steps are too many. Raise --every, or bring --to nearer.")

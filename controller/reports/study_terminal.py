@@ -5,7 +5,6 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.design.result import Listing, StudyResult
-from controller.reports.terminal import progress_bar as progress_bar
 from controller.reports.terminal import ruled_table
 from controller.reports.theme import is_numeric, readable
 

@@ -1,10 +1,9 @@
 """A backtest in words and rows, for the terminal and the report alike."""
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
+from controller.reports.terminal import ruled_table
 from controller.reports.theme import readable
 from plant_sim.backtest.result import LABELS, STRATEGIES, BacktestResult
 
@@ -50,9 +49,7 @@ def comparison(result: BacktestResult) -> list[list[object]]:
 
 
 def print_backtest(result: BacktestResult) -> None:
-    table = Table("", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for strategy in STRATEGIES:
-        table.add_column(LABELS[strategy].replace(" ", "\n", 1), justify="right")
+    table = ruled_table("", figures=[LABELS[strategy].replace(" ", "\n", 1) for strategy in STRATEGIES])
     for number, row in enumerate(comparison(result)):
         table.add_row(*(Text(readable(cell)) for cell in row), style="" if number else "bold")
     console = Console(highlight=False)

@@ -24,15 +24,19 @@ def command(
     scheduler: Annotated[str | None, typer.Option(help="Run on the Dask scheduler at this address.")] = None,
 ) -> None:
     """What the controller would have saved, against two operators' rules and perfect foresight."""
+    from controller.base.errors import blaming
     from controller.base.files import check_outputs, write_atomically
     from controller.plant.file import load_plant, read_loads
-    from controller.reports.study_terminal import progress_bar
+    from controller.reports.terminal import progress_bar
     from controller.series.grid import parse_time
     from plant_sim.backtest.run import run_backtest
     from plant_sim.backtest.summary import print_backtest
 
     plant = load_plant(plant_file)
-    first, last = (parse_time(text, plant.site.timezone) for text in (start, end))
+    with blaming("--from"):
+        first = parse_time(start, plant.site.timezone)
+    with blaming("--to"):
+        last = parse_time(end, plant.site.timezone)
     check_outputs([report] if report else [], [plant_file, loads])
     frame = read_loads(loads, plant)
     with progress_bar() as progress:
