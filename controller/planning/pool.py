@@ -11,7 +11,7 @@ from controller.planning.instance import Candidate, Decisions, Instance
 from controller.planning.linear.session import Finding
 
 ELITE = 6
-DEFAULT_MIN_GAIN_SHARE = 0.001
+DEFAULT_MIN_GAIN_SHARE = 0.0025
 PROOF_GAP = 2e-6
 Penalty = Callable[[Bools, Floats], float]
 

@@ -47,10 +47,10 @@ class Site(Table):
 class Steady(Table):
     """When a new plan may depart from the last one."""
 
-    minutes: Amount = 60
+    minutes: Amount = 120
     """The near future, in which starts and stops are kept as last planned."""
     min_gain: Amount | None = None
-    """The saving that justifies a change there. Left out, 0.1 % of the plan's purchases."""
+    """The saving that justifies a change there. Left out, 0.25 % of the plan's purchases."""
 
 
 class Caution(Table):
@@ -141,7 +141,8 @@ class Plant(Table):
         """A fixed default would be under the price of energy in yen, or under a high demand charge."""
         planning, supplies = self.planning, self.supplies.values()
         prices = [supply.price for supply in supplies if isinstance(supply.price, float)]
-        prices += [part.price for tariff in self.tariffs.values() for part in (tariff, *tariff.periods)]
+        for tariff in self.tariffs.values():
+            prices += [tariff.price, *(period.price for period in tariff.periods)]
         dearest = max(prices, default=0.0)
         shaving = sum(supply.peak_price for supply in supplies) * 60 / planning.step_minutes
         wanted = {"unmet_price": 100 * dearest + 2 * shaving, "reserve_price": 10 * dearest}

@@ -86,7 +86,7 @@ def test_the_near_future_changes_only_for_a_gain_above_the_threshold(planner, pr
 
 
 def test_beyond_the_near_future_any_gain_is_taken():
-    tables = {"units": {"e": engine()}, "planning": {"steady": {"min_gain": 5}}}
+    tables = {"units": {"e": engine()}, "planning": {"steady": {"min_gain": 5, "minutes": 60}}}
     last = solve(problem_of({"load_kw": [100] * 2, "price": [0.1] * 2}, **tables))
     assert on(solve(problem_of({"load_kw": [100] * 2, "price": [0.1, 0.21]}, **tables), previous=last), "e") == "01"
 

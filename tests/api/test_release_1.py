@@ -1,0 +1,25 @@
+"""Files as the first release wrote them still open, and mean the same. Its database and point lists are opened in
+tests/service and tests/links."""
+
+from pathlib import Path
+
+import pytest
+
+import cogen
+from controller.design.registry import STUDIES, load_study
+
+RELEASE_1 = Path(__file__).parents[1] / "fixtures" / "release_1"
+
+
+def test_the_plant_loads_state_and_plan_still_verify_at_the_same_cost():
+    folder = RELEASE_1 / "plant"
+    plan = cogen.Plan.model_validate_json((folder / "plan.json").read_text())
+    verdict = cogen.verify(
+        cogen.load_plant(folder / "plant.toml"), folder / "loads.csv", plan, state=folder / "state.json"
+    )
+    assert (verdict.violations, verdict.cost) == ([], pytest.approx(-953.74, abs=0.01))
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_a_study_file_still_opens(name):
+    assert load_study(RELEASE_1 / "studies" / f"{name}.toml").study == name
