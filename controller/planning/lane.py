@@ -109,14 +109,21 @@ class Lane:
         on = self._incumbent().on
         free = neighbourhoods.some_decisions(self.search, on, self.rng, 1.0)
         seconds = self.budget.share(0.06, least_s=0.6)
-        self._ask("branch and bound", "search", seconds, *self._within(on, free), self._cutoff(), self._nodes())
+        self._ask("branch and bound", "search", seconds, *self._within(on, free), self._cutoff(), self._nodes(1))
 
     def prove(self, share: float = 1.0, *, every_curve: bool = False) -> None:
         cutoff = math.inf if every_curve else self.pool.cutoff()
-        self._ask("branch and bound", "prove", self.budget.share(share), cutoff, self._nodes(), every_curve)
+        self._ask(
+            "branch and bound",
+            "prove",
+            self.budget.share(share),
+            cutoff,
+            self._nodes(self.budget.rounds or 1),
+            every_curve,
+        )
 
-    def _nodes(self) -> int | None:
-        return None if self.budget.timed else NODES_WITHOUT_CLOCK * (self.budget.rounds or 1)
+    def _nodes(self, rounds: int) -> int | None:
+        return None if self.budget.timed else NODES_WITHOUT_CLOCK * rounds
 
     def _cutoff(self) -> float:
         return self.pool.cutoff(steady=self.steady)

@@ -10,7 +10,7 @@ from controller.planning.lane import Lane
 from controller.planning.swarm.particles import SwarmRule
 
 SMALL_PROBLEM_DECISIONS = 100
-"""Up to this many on/off decisions, branch and bound is the quickest way to the optimum."""
+"""Up to this many whole-number decisions, branch and bound is the quickest way to the optimum."""
 LONG_TACTIC_NEEDS_S = 1.5
 LP_SECONDS_PER_DECISION = 1.2e-4
 PROOF_FROM = 0.6
@@ -29,13 +29,13 @@ class Tactic:
 
 def auto(lane: Lane, number: int, lanes: int) -> None:
     """The last lane opens with what is quickest, and the first with the relaxation. Then each does what pays."""
-    budget, units = lane.budget, lane.search.instance.units
+    budget = lane.budget
     if number == lanes - 1:
         _open_quickly(lane)
     if number == 0:
         lane.relax()
         lane.anneal_relaxation()
-        if (units.may_run & ~units.must_run)[~units.idles_freely].sum() <= SMALL_PROBLEM_DECISIONS:
+        if _whole_decisions(lane) <= SMALL_PROBLEM_DECISIONS:
             lane.prove(0.6)
     linear = 1.05 - _on_off_share(lane)
     tactics = [
@@ -97,6 +97,13 @@ def milp(lane: Lane, number: int, lanes: int) -> None:
 
 def rule_based(lane: Lane, number: int, lanes: int) -> None:
     lane.dispatch(lane.search.starts[0], "the merit order")
+
+
+def _whole_decisions(lane: Lane) -> int:
+    """On or off, which segment of a curve, and which way a flow goes."""
+    units, points = lane.search.instance.units, lane.search.instance.curves.points
+    switches = (units.may_run & ~units.must_run)[~units.idles_freely].sum()
+    return int(switches + np.maximum(points - 2, 0) @ units.may_run.sum(axis=1) + len(lane.search.model.opposed.first))
 
 
 def _on_off_share(lane: Lane) -> float:

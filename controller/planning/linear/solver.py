@@ -105,10 +105,6 @@ def solver_for(model: Model) -> Iterator[Solver]:
         _give_back(solver)
 
 
-def solver_pids() -> list[int]:
-    return [solver.pid for solver in list(_all) if solver.alive]
-
-
 def _take() -> Solver:
     with _lock:
         while _idle:
