@@ -26,7 +26,10 @@ def verdict(result: BacktestResult) -> str:
     percent = result.percent_of(abs(result.saving), result.best_rule)
     money = f"{readable(abs(result.saving))} {result.currency}" + ("" if percent is None else f" ({percent:.1f} %)")
     change = f"saved {money} against" if result.saving >= 0 else f"cost {money} more than"
-    return f"The controller would have {change} the cheaper rule, {LABELS[result.best_rule].lower()}."
+    sentence = f"The controller would have {change} the cheaper rule, {LABELS[result.best_rule].lower()}."
+    if result.saving < 0 and result.iterations is None:
+        sentence += " A short time limit or a busy machine can cause that: check it with --iterations 3."
+    return sentence
 
 
 def cost_kinds(result: BacktestResult) -> list[str]:

@@ -12,6 +12,7 @@ from controller.plant.model import Plant
 from plant_sim.backtest.page import backtest_page
 from plant_sim.backtest.result import STRATEGIES
 from plant_sim.backtest.run import billing_periods, run_backtest
+from plant_sim.backtest.summary import verdict
 from plant_sim.backtest.worth import stored_kwh_worth
 from tests.plant_sim.plants import CHILLER, ENGINE, GRID, START, boiler, hourly, plant_of, tank
 
@@ -225,3 +226,10 @@ def test_the_report_draws_any_week_of_any_strategy_offline(price_spike, tmp_path
             assert drawn["y"] == pytest.approx(list(price_spike.operation[strategy].flows_kw["cooling", NAME]), abs=0.5)
         assert page.locator("b").count() == 0
     assert (requests, errors) == ([path.as_uri()], [])
+
+
+def test_a_loss_under_a_time_limit_points_to_the_limit(price_spike):
+    outcomes = price_spike.strategies
+    swapped = outcomes | {"controller": outcomes["follow_thermal"], "follow_thermal": outcomes["controller"]}
+    assert "--iterations" in verdict(price_spike.model_copy(update={"strategies": swapped, "iterations": None}))
+    assert "--iterations" not in verdict(price_spike.model_copy(update={"strategies": swapped}))
