@@ -1,11 +1,21 @@
 """The contract's rules and cost as a linear model. Each function's docstring gives its equations, for every step t."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from controller.base.arrays import Floats, Ints
 from controller.planning.instance import Instance
 from controller.planning.linear.commitment import add_rules, add_switching
 from controller.planning.linear.model import Builder, Model, Opposed
+
+
+class _Columns(NamedTuple):
+    on: Ints
+    weights: list[Ints]
+    discharge: Ints
+    buy: Ints
+    sell: Ints
 
 
 def formulate(instance: Instance) -> Model:
@@ -26,6 +36,8 @@ def formulate(instance: Instance) -> Model:
     add_rules(builder, instance, on)
     discharge, charge, lossy = _add_stores(builder, instance, balance)
     buy, sell, tempting = _add_supplies(builder, instance, balance)
+    for supply in range(len(buy)):
+        _add_sales_limit(builder, instance, supply, _Columns(on, weights, discharge, buy, sell))
     opposed = Opposed(*(np.concatenate(parts) for parts in zip(lossy, tempting, strict=True)))
     return Model(builder.matrix(), on, weights, weight_rows, point_load, discharge, charge, buy, sell, opposed)
 
@@ -129,3 +141,23 @@ def _add_supplies(builder: Builder, instance: Instance, balance: Ints) -> tuple[
     builder.add(rows, buy[tempting], 1)
     builder.add(rows, sell[tempting], supplies.max_buy_kw[tempting] / supplies.max_sell_kw[tempting])
     return buy, sell, Opposed(buy[tempting], sell[tempting])
+
+
+def _add_sales_limit(builder: Builder, instance: Instance, supply: int, columns: _Columns) -> None:
+    """sell <= what the bus's units, stores and other supplies give.
+
+    That follows from never buying and selling at once, which the relaxation would otherwise do for the profit.
+    """
+    supplies, curves, bus = instance.supplies, instance.curves, instance.supplies.bus[supply]
+    steps = (supplies.sell_price[supply] > supplies.price[supply]) & (supplies.max_sell_kw[supply] > 0)
+    if not steps.any():
+        return
+    rows = builder.rows(int(steps.sum()), upper=0)
+    others = (supplies.bus == bus) & (np.arange(len(supplies.bus)) != supply)
+    builder.add(rows, columns.sell[supply, steps], 1)
+    builder.add(rows, columns.buy[others][:, steps], -1)
+    builder.add(rows, columns.discharge[instance.stores.bus == bus][:, steps], -1)
+    for unit, port in np.argwhere(curves.bus == bus):
+        given_kw = np.maximum(curves.flow_kw[curves.row[unit, steps], : curves.points[unit], port], 0)
+        builder.add(rows, columns.on[unit, steps], -given_kw[:, 0])
+        builder.add(rows[:, None], columns.weights[unit][steps], given_kw[:, :1] - given_kw[:, 1:])
