@@ -1,4 +1,4 @@
-"""Every figure on the planner: `python -m benchmarks.planning SHARED [PART...]`. All parts take about 15 minutes."""
+"""Every figure on the planner: `python -m benchmarks.planning SHARED [PART...]`. All parts take about 13 minutes."""
 
 import argparse
 from pathlib import Path
