@@ -9,11 +9,10 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from controller.planning.planner import warm_up
-
 from controller.base.clock import ScaledClock
 from controller.links.factory import open_link
 from controller.links.protocol import Command, Link
+from controller.planning.planner import warm_up
 from controller.service.daemon import Daemon
 from controller.service.records import Mode
 from plant_sim.scenario import Scenario
