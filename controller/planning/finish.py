@@ -48,7 +48,7 @@ def on_true_models(
     pinned = prepare(problem, {name: decisions.load[number] for number, (name, unit) in enumerate(units) if unit.model})
     pinned = pinned._replace(units=pinned.units._replace(must_run=instance.units.must_run))
     with solver_for(formulate(pinned)) as solver:
-        for finding in list(solver.ask("dispatch", seconds, decisions.on, np.inf)):
+        for finding in list(solver.ask("dispatch", seconds, decisions.on, decisions.load, np.inf)):
             if finding.decisions:
                 return pinned, finding.decisions
     annealer = Annealer(pinned, lay_out(pinned), None, 0)

@@ -179,9 +179,9 @@ class Lane:
             self.pool.offer(candidate)
         if not self.may_polish:
             return
-        elite = self.pool.elite
+        elite, walk = self.pool.elite, self.annealer.walk
         cutoff = self._cutoff() if self.steady else elite[-1].cost if elite else math.inf
-        self._ask(found_by, "dispatch", self.budget.seconds_left, self.annealer.walk.on, cutoff)
+        self._ask(found_by, "dispatch", self.budget.seconds_left, walk.on, walk.load, cutoff)
 
     def _dive(self, free: Bools, cutoff: float) -> None:
         on, free = self._within(self._incumbent().on, free)

@@ -119,16 +119,21 @@ class Relaxation:
         self.fix(model.on, x[model.on].round())
         self.bent_units.update(off_curve(model, x))
         for unit in self.bent_units:
-            if model.weights[unit].shape[1] > 1:
-                self._fix_segments(unit, x, all_day=True)
+            self._fix_segments(unit, x, all_day=True)
         self.upper[np.where(x[first] >= x[second], second, first)] = 0
 
     def _fix_segments(self, unit: int, x: Floats, all_day: bool) -> None:
-        """Confine the unit to the curve segment that holds its present load."""
         model = self.model
         steps = x[model.on[unit]] > 0.5 if all_day else _off_curve_steps(model, unit, x)
+        self.confine(unit, steps, unit_load(model, unit, x))
+
+    def confine(self, unit: int, steps: Bools, load: Floats) -> None:
+        """In `steps`, keep the unit on the curve segment that holds `load`."""
+        model = self.model
         points = model.point_load[unit][steps]
-        segment = (points[:, 1:-1] < unit_load(model, unit, x)[steps, None]).sum(axis=1)
+        if points.shape[1] < 3:
+            return
+        segment = (points[:, 1:-1] < load[steps, None]).sum(axis=1)
         later_point = np.arange(1, points.shape[1])
         elsewhere = (later_point < segment[:, None]) | (later_point > segment[:, None] + 1)
         self.upper[model.weights[unit][steps][elsewhere]] = 0

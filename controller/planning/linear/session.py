@@ -14,6 +14,8 @@ from controller.planning.linear.integer import Limits, branch_and_bound, with_ch
 from controller.planning.linear.model import Model
 from controller.planning.linear.relaxation import Point, Relaxation, decisions_at
 
+MISLEADING_LOSS = 3e-4
+"""A point that loses this share of its cost when put back on the curves was found on a false curve."""
 SETTLING_SHARE = 0.15
 """The part of an integer search's time that is kept for setting the loads of its answer."""
 
@@ -43,10 +45,17 @@ class Session:
         if point := self._relaxation.solve():
             self._report(Finding(np.inf, decisions_at(self._model, point.x), point.cost, point.x[self._model.on]))
 
-    def dispatch(self, on: Bools, cutoff: float) -> None:
-        """The best loads and flows for `on`."""
-        self._relaxation.fix(self._model.on, on)
-        self._found(self._relaxation.settle(self._relaxation.solve(cutoff), cutoff))
+    def dispatch(self, on: Bools, load: Floats, cutoff: float) -> None:
+        """The best loads and flows for `on`. Where bent curves mislead the LP, the segments of `load` are tried too."""
+        relaxation = self._relaxation
+        relaxation.fix(self._model.on, on)
+        loose = relaxation.solve(cutoff)
+        with relaxation.for_now():
+            self._found(settled := relaxation.settle(loose, cutoff))
+        if loose and (settled is None or settled.cost - loose.cost > MISLEADING_LOSS * abs(loose.cost)):
+            for unit in relaxation.bent_units:
+                relaxation.confine(unit, on[unit], load[unit])
+            self._found(relaxation.settle(relaxation.solve(cutoff), cutoff))
 
     def dive(self, on: Bools, free: Bools, cutoff: float, patience: float, most_solves: int, seed: int) -> None:
         self._relaxation.fix(self._model.on[~free], on[~free])
@@ -76,7 +85,7 @@ class Session:
         point, _ = branch_and_bound(*with_choices(model, matrix, bent_units), self._limits(nodes, cutoff))
         if point:
             settled = self._settled(point)
-            self._curves_mislead |= settled is None or settled.cost - point.cost > 3e-4 * abs(point.cost)
+            self._curves_mislead |= settled is None or settled.cost - point.cost > MISLEADING_LOSS * abs(point.cost)
             self._found(settled)
 
     def prove(self, cutoff: float, nodes: int | None, every_curve: bool) -> None:
