@@ -233,6 +233,9 @@ class Rig:
         await until(lambda: not self.daemon.planning)
 
     async def advance(self, minutes):
+        if self.daemon:
+            # The first heartbeat follows the first command by a poll, and a minute must not pass between them.
+            await until(lambda: self.link.beats or not self.daemon._driver.session.driving)
         for _ in range(minutes):
             self.minutes.append(self.simulator.advance())
             self.clock.elapsed_s += 60
