@@ -1,11 +1,15 @@
 """Forecast accuracy, coverage and speed on the trials of `data/forecast_baselines.csv`. Takes about a minute.
 
-python -m benchmarks.forecast REFERENCE
+python -m benchmarks.forecast [REFERENCE]
+
+Without the folder, the one trial is on a generated year, which is far easier than a real one, and LightGBM's columns
+are `nan`.
 """
 
 import io
 import subprocess
 import sys
+import tempfile
 import time
 from datetime import timedelta
 from pathlib import Path
@@ -13,7 +17,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.reference import needs_reference, parser_with_reference
+from benchmarks.reference import parser_with_reference
+from benchmarks.years import generated_year
+from controller.base.examples import example_folder
 from controller.forecast.forecaster import Forecaster
 from controller.series.grid import parse_time, regular
 from controller.series.reader import read_table
@@ -57,6 +63,23 @@ def cycle_seconds(history: pd.DataFrame, timezone: str, first_origin: str, colum
     return seconds[0], seconds[1:].max()
 
 
+def write_generated_trials(folder: Path) -> None:
+    """The hospital example's second half-year, laid out as the reference folder is."""
+    plant, loads = generated_year(example_folder("hospital") / "plant.toml")
+    timezone, name, first = plant.site.timezone, "generated_hospital.csv", "2024-07-01T00:00"
+    loads = regular(loads, 60, timezone)
+    (folder / "data").mkdir()
+    loads.to_csv(folder / "data" / name, index_label="time")
+    origins = [parse_time(first, timezone) + number * EVERY for number in range(ORIGINS)]
+    hours = [origin + timedelta(hours=lead) for origin in origins for lead in range(24)]
+    naive = {
+        peer: loads[list(plant.load_columns)].diff(lag).loc[hours].abs().mean()
+        for peer, lag in [("mae_yesterday", 24), ("mae_last_week", 168)]
+    }
+    trials = pd.DataFrame(naive).assign(file=name, timezone=timezone, first_origin=first, mae_lightgbm=np.nan)
+    trials.to_csv(folder / "data/forecast_baselines.csv", index_label="column")
+
+
 def main(reference: Path) -> None:
     accuracy, speed, coverages = [], [], []
     for name, trials in pd.read_csv(reference / "data/forecast_baselines.csv").groupby("file", sort=False):
@@ -88,6 +111,8 @@ def main(reference: Path) -> None:
 
 
 if __name__ == "__main__":
-    if (given := parser_with_reference(__doc__, "needed").parse_args().reference) is None:
-        raise SystemExit(needs_reference("The comparison with LightGBM on measured loads"))
-    main(given)
+    given = parser_with_reference(__doc__, "without it, a generated year is forecast").parse_args().reference
+    with tempfile.TemporaryDirectory() as scratch:
+        if given is None:
+            write_generated_trials(Path(scratch))
+        main(given or Path(scratch))

@@ -1,6 +1,6 @@
-"""What `planning.look_ahead_hours = 72` saves the district, against its fixed `end_kwh`. It takes about a minute.
+"""What `planning.look_ahead_hours = 72` saves a heat network, against its fixed `end_kwh`. It takes about a minute.
 
-python -m benchmarks.look_ahead REFERENCE [--month N]... [--days N]
+python -m benchmarks.look_ahead [REFERENCE] [--month N]... [--days N]
 
 So that no luck with a single start can hide a small gain, the plant is relaxed: hourly steps, units that may be
 partly on, and no start costs or minimum times. Every four hours it is planned again, with true loads for those hours
@@ -15,13 +15,13 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from benchmarks.reference import needs_reference, parser_with_reference
+from benchmarks.reference import parser_with_reference
+from benchmarks.years import WITHOUT_REFERENCE, plant_and_year
 from controller.base.highs import Status, load_highs, run_highs
 from controller.forecast.forecaster import Forecaster
 from controller.planning.look_ahead import levels_after_kwh
 from controller.planning.model.formulation import formulate
 from controller.planning.model.prepare import prepare
-from controller.plant.file import load_plant, read_loads
 from controller.plant.model import Plant
 from controller.plant.problem import Problem, build_problem
 from controller.plant.state import State, StoreState
@@ -85,14 +85,12 @@ def gain(plant: Plant, rows: pd.DataFrame, start: datetime, days: int) -> tuple[
 
 
 def main() -> None:
-    parser = parser_with_reference(__doc__, "needed")
+    parser = parser_with_reference(__doc__, WITHOUT_REFERENCE)
     parser.add_argument("--month", type=int, action="append", choices=range(2, 12))
     parser.add_argument("--days", type=int, default=21)
     options = parser.parse_args()
-    if options.reference is None:
-        raise SystemExit(needs_reference("The district's measured year"))
-    plant = relaxed(load_plant(options.reference / "cases" / "district_clock_change" / "plant.toml"))
-    rows = regular(read_loads(options.reference / "replays" / "district.csv", plant), 60, plant.site.timezone)
+    plant, loads = plant_and_year(options.reference, "cases/district_clock_change", "replays/district.csv")
+    plant, rows = relaxed(plant), regular(loads, 60, plant.site.timezone)
     print("| From | Saved, EUR | Of purchases, % |\n|---|--:|--:|")
     for month in options.month or [5, 7, 9, 10]:
         start = datetime(2024, month, 5, tzinfo=plant.zone)

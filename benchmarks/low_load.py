@@ -1,6 +1,6 @@
 """A CHP with a dear start and a large tank, on real forecasts and with foresight. A run takes a minute or two.
 
-python -m benchmarks.low_load REFERENCE [--month N]... [--days N] [--run NAME]...
+python -m benchmarks.low_load [REFERENCE] [--month N]... [--days N] [--run NAME]...
 
 Each plan is `milp`'s with no clock, so the figures repeat exactly and do not depend on the machine's load.
 """
@@ -12,9 +12,9 @@ from unittest.mock import patch
 
 import pandas as pd
 
-from benchmarks.reference import needs_reference, parser_with_reference
+from benchmarks.reference import parser_with_reference
+from benchmarks.years import WITHOUT_REFERENCE, plant_and_year
 from controller.planning.planner import make_plan
-from controller.plant.file import load_plant, read_loads
 from controller.plant.model import Plant
 from controller.plant.state import State
 from controller.series.grid import regular
@@ -46,23 +46,20 @@ def closed_loop(plant: Plant, loads: pd.DataFrame, start: datetime, end: datetim
 
 
 def main() -> None:
-    parser = parser_with_reference(__doc__, "needed")
+    parser = parser_with_reference(__doc__, WITHOUT_REFERENCE)
     parser.add_argument("--month", type=int, action="append", choices=range(2, 12))
     parser.add_argument("--days", type=int)
     parser.add_argument("--run", action="append", choices=RUNS)
     options = parser.parse_args()
-    if options.reference is None:
-        raise SystemExit(needs_reference("The coal CHP's year"))
-    folder = options.reference / "sites" / "coal_chp"
-    plant = load_plant(folder / "plant.toml")
-    loads = read_loads(folder / "loads.csv", plant)
-    print("| Month of 2020 | Run | Cost | Starts | Last level, MWh | Over foresight, % |\n|---|---|--:|--:|--:|--:|")
+    plant, loads = plant_and_year(options.reference, "sites/coal_chp", "sites/coal_chp/loads.csv")
+    year, (tank,) = loads.index[len(loads) // 2].year, plant.stores
+    print(f"| Month of {year} | Run | Cost | Starts | Last level, MWh | Over foresight, % |\n|---|---|--:|--:|--:|--:|")
     for month in options.month or [5]:
-        start, end = (datetime(2020, number, 1, tzinfo=plant.zone).astimezone(UTC) for number in (month, month + 1))
+        start, end = (datetime(year, number, 1, tzinfo=plant.zone).astimezone(UTC) for number in (month, month + 1))
         end, costs = start + timedelta(options.days) if options.days else end, {}
         for run in options.run or RUNS:
             *_, (simulator, _) = closed_loop(plant, loads, start, end, run)
-            totals, level_mwh = simulator.totals(), simulator.state().stores["tank"].level_kwh / 1000
+            totals, level_mwh = simulator.totals(), simulator.state().stores[tank].level_kwh / 1000
             costs[run] = totals.cost
             over = f"{100 * (totals.cost / costs['foresight'] - 1):.2f}" if "foresight" in costs else ""
             print(f"| {month} | {run} | {totals.cost:,.0f} | {totals.starts} | {level_mwh:.0f} | {over} |", flush=True)

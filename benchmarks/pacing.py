@@ -1,6 +1,6 @@
-"""What pacing a budget gains on a district month, against a plan made in one piece. A few minutes for each month.
+"""What pacing a budget gains on a heat network's month, against a plan made in one piece. A few minutes for each month.
 
-python -m benchmarks.pacing REFERENCE [--month 2024-10]... [--counts hours|kwh] [--share 0.5]
+python -m benchmarks.pacing [REFERENCE] [--month 2024-10]... [--counts hours|kwh] [--share 0.5]
 
 The engines get `share` of what they would use without a limit. The month is then planned at hourly steps, on the data
 sheets: in one piece, and a day ahead every few hours. Those plans know their own day. They spend as it comes, or pay
@@ -14,12 +14,12 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from benchmarks.reference import needs_reference, parser_with_reference
+from benchmarks.reference import parser_with_reference
+from benchmarks.years import WITHOUT_REFERENCE, plant_and_year
 from controller.planning.allowances import costs_by_allowance
 from controller.planning.planner import make_plan
 from controller.plant.contracts.metered import metered_plan
 from controller.plant.contracts.tables import Budget
-from controller.plant.file import load_plant, read_loads
 from controller.plant.model import Plant
 from controller.plant.plan import Plan
 from controller.plant.problem import Problem, build_problem
@@ -45,7 +45,7 @@ def state_after(problem: Problem, plan: Plan, steps: int) -> State:
         switches = np.flatnonzero(np.diff(on))
         minutes = 60.0 * (steps - switches[-1]) if len(switches) else min(before.elapsed_minutes + 60 * steps, 1e6)
         units[name] = UnitState(on=on[-1], for_minutes=minutes)
-    counted = metered_plan(problem, plan).count(problem.plant.budgets[BUDGET])[:steps].sum()
+    counted = metered_plan(problem, plan).count(problem.plant, problem.plant.budgets[BUDGET])[:steps].sum()
     return State(
         units=units,
         stores={name: StoreState(level_kwh=store.level_kwh[steps - 1]) for name, store in plan.stores.items()},
@@ -84,16 +84,13 @@ def joined(parts):
 
 
 def main() -> None:
-    parser = parser_with_reference(__doc__, "needed")
+    parser = parser_with_reference(__doc__, WITHOUT_REFERENCE)
     parser.add_argument("--month", action="append")
     parser.add_argument("--counts", choices=["hours", "kwh"], default="hours")
     parser.add_argument("--share", type=float, default=0.5)
     options = parser.parse_args()
-    if options.reference is None:
-        raise SystemExit(needs_reference("The district's measured year"))
-    plant = load_plant(options.reference / "cases/district_negative_prices/plant.toml")
+    plant, loads = plant_and_year(options.reference, "cases/district_negative_prices", "replays/district.csv")
     plant = plant.model_copy(update={"planning": plant.planning.model_copy(update={"step_minutes": 60})})
-    loads = read_loads(options.reference / "replays/district.csv", plant)
     print("| Month | Limit | Used | As it comes | Paced | True worth | One piece | Bound | Gain kept | Of bound's |")
     print("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|")
     for name in options.month or [f"{loads.index[-1] - timedelta(days=75):%Y-%m}"]:
