@@ -3,6 +3,7 @@
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from controller.plant.file import load_plant, read_loads
@@ -20,6 +21,10 @@ def generated_year(plant_file: Path) -> tuple[Plant, pd.DataFrame]:
 
 def plant_and_year(reference: Path | None, plant_folder: str, loads_file: str) -> tuple[Plant, pd.DataFrame]:
     if reference is None:
-        return generated_year(Path(__file__).with_name("back_pressure.toml"))
+        plant, loads = generated_year(Path(__file__).with_name("back_pressure.toml"))
+        # The generated tariff is the same each day, which leaves no reason to keep heat or hours for a later one.
+        day = loads.index.dayofyear
+        loads["price_per_kwh"] *= np.random.default_rng(0).lognormal(0, 0.3, day.max() + 1)[day]
+        return plant, loads
     plant = load_plant(reference / plant_folder / "plant.toml")
     return plant, read_loads(reference / loads_file, plant)
