@@ -16,7 +16,10 @@ def test_anyone_on_loopback_can_see_every_view_but_not_act(page, rig):
     expect(page.locator(".clock")).to_contain_text(re.compile(r"^1\d:\d\d:\d\dTue 4 Aug"))
     expect(page.locator(".unit .name").last).to_have_text(MARKUP_UNIT)
     expect(page.locator(".chart .plot .js-fill").first).to_be_attached()
-    expect(tile(page, "saving")).to_contain_text(re.compile(r"% of \$[\d,.]+, against (follow|local|time)"))
+    expect(tile(page, "saving")).to_contain_text(re.compile(r"% of \$[\d,.]+, against “(Follow|Local|Time)"))
+    expect(
+        page.get_by_text(re.compile(r"would cost \$[\d,.]+\. On the same terms, planning would cost"))
+    ).to_be_visible()
     expect(page.get_by_text(re.compile(r"Keeping \S+ (off|on) from .* would")).first).to_be_visible()
 
     button(page, "Override…").click()

@@ -29,10 +29,12 @@ function confirmReplan() {
   });
 }
 
-function ruleFact({ rule_label: rule, rule_based_cost: cost, peak_money: peak, caveat }) {
-  const outcome = cost < 0 ? `earn an estimated ${money(-cost)}` : `cost an estimated ${money(cost)}`;
+function ruleFact({ rule_label: rule, rule_based_cost: cost, money: saved, peak_money: peak, caveat }) {
+  // The saving is not this less the planned cost above it, which leaves the stores unsettled.
+  const outcome = (sum) => (sum < 0 ? `earn ${money(-sum)}` : `cost ${money(sum)}`);
+  const both = `“${rule}” would ${outcome(cost)}. On the same terms, planning would ${outcome(cost - saved)}.`;
   const charge = `Its demand charge would be ${money(Math.abs(peak))} ${peak > 0 ? "higher" : "lower"}.`;
-  return [`${rule} would ${outcome}.`, Math.abs(peak) >= 1 && charge, caveat].filter(Boolean).join(" ");
+  return [both, Math.abs(peak) >= 1 && charge, caveat].filter(Boolean).join(" ");
 }
 
 function thinForecasts(timeline) {

@@ -75,7 +75,7 @@ function saving({ insights }) {
   if (!insights?.saving) return [UNKNOWN, insights?.complete ? "No estimate" : "Working it out…"];
   const { money: saved, percent, base, hours, rule_label: rule } = insights.saving;
   const share = percent == null ? "" : `${number(percent, 1)} % of ${money(base)}, `;
-  return [money(saved), `Next ${hours} h: ${share}against ${rule.toLowerCase()}`];
+  return [money(saved), `Next ${hours} h: ${share}against “${rule}”`];
 }
 
 function tile(heading, reading, tag = "div", attributes = {}) {
