@@ -11,6 +11,7 @@ from importlib.resources import files
 import numpy as np
 import pytest
 
+from controller.base.alarm_kinds import ALARM_KINDS
 from controller.plant.plan import Plan
 from tests.web.rig import MARKUP_UNIT, wait_for
 
@@ -150,6 +151,12 @@ def test_the_metrics_pass_promtool_and_hold_every_name_that_is_queried(rig, syst
     queries += re.findall(r"expr: (.*cogen_.*)", (MONITORING / "alerts.yml").read_text())
     for query in queries:
         assert set() < set(re.findall(r"cogen_\w+", query)) <= served, query
+
+
+def test_every_kind_of_alarm_is_counted_before_its_first(rig):
+    """Prometheus sees no increase in a counter that first appears at 1."""
+    text = rig.api.get(f"{rig.site.url}/metrics").text
+    assert set(re.findall(r'cogen_alarms_raised_total\{kind="(\w+)"', text)) == set(ALARM_KINDS)
 
 
 def test_readiness_and_the_link_metric_follow_the_link(rig):
