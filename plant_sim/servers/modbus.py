@@ -22,9 +22,10 @@ from controller.links.modbus.registers import Cell, Image, Span, cells_of, pack,
 from controller.links.modbus.rows import BIT_TABLES, ModbusRow, RegisterTable
 from controller.links.modbus.settings import ModbusSettings
 from controller.links.points.point import BadValueError, Point
-from controller.links.points.signals import COMMIT, COMMIT_ECHO, DCS_HEARTBEAT, HEARTBEAT
+from controller.links.points.signals import COMMIT, COMMIT_ECHO, DCS_HEARTBEAT
 from controller.links.timing import real_timeout_s
 from controller.plant.model import Plant
+from plant_sim.servers.scan import CommandScan
 from plant_sim.servers.server import LinkServer, check_setpoint
 
 TABLES: dict[int, RegisterTable] = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
@@ -51,7 +52,7 @@ class ModbusServer(LinkServer):
         self._limits = self.plant.link.table(ModbusSettings)
         self._owners = {cell: point for point in self.points.values() for cell in cells_of(point.row)}
         self._image: Image = dict.fromkeys(self._owners, 0)
-        self._last_commit = self._commit_echo = 0.0
+        self._program = CommandScan(self)
         self._was_wiped = self._is_lenient = False
         self._random = random.Random(0)
         self._framer = FramerSocket(DecodePDU(is_server=True))
@@ -108,7 +109,7 @@ class ModbusServer(LinkServer):
         """Whether the DCS has restarted, which ends the connection."""
         if has_restarted := self.follow_reboot():
             self._image = dict.fromkeys(self._owners, 0)
-            self._last_commit = self._commit_echo = 0
+            self._program = CommandScan(self)
         if self.faults.wiped and not self._was_wiped:
             written = {name: point for name, point in self.points.items() if point.signal.written}
             self._image |= {cell: 0 for point in written.values() for cell in cells_of(point.row)}
@@ -185,19 +186,7 @@ class ModbusServer(LinkServer):
 
     def _scan(self, written: dict[str, Point[ModbusRow]]) -> None:
         raws = {name: unpack(point.row, self._image) for name, point in self.points.items() if point.signal.written}
-        beat, commit = raws.pop(HEARTBEAT, None), raws.pop(COMMIT, None)
-        if commit is None:
-            # Set-points are levels: those that stand are taken up again when control returns.
-            is_due = any(point.signal.is_setpoint for point in written.values()) or not self.dcs.reading().remote
-        else:
-            is_due = commit != self._last_commit and (commit != 0 or self.faults.first_handshake)
-            self._last_commit = commit
-        if is_due:
-            with suppress(BadValueError):
-                self.take_command(raws)
-                self._commit_echo = self._last_commit
-        if beat is not None and HEARTBEAT in written:
-            self.dcs.beat(int(beat))
+        self._program.run(raws, written)
 
     def _refresh(self) -> None:
         blanked: Image = {}
@@ -206,7 +195,7 @@ class ModbusServer(LinkServer):
         }
         for point, raw in self.raw_readings():
             row = point.row
-            raw = self._commit_echo if point.name == COMMIT_ECHO else raw
+            raw = self._program.commit_echo if point.name == COMMIT_ECHO else raw
             low, high = row.raw_range
             if raw is not None and point.signal.kind == "count":
                 pack(row, raw % (high + 1), self._image)

@@ -110,8 +110,8 @@ async def test_without_the_echo_a_confirmation_says_what_it_is_worth(plant):
 @in_loop
 async def test_a_commit_is_never_0_nor_what_the_echo_already_shows(full):
     async with serving(full) as end, linked(full, end) as link:
-        end._image[COMMIT_CELL] = end._last_commit = 32767
-        end._commit_echo = 1
+        end._image[COMMIT_CELL] = end._program.last_commit = 32767
+        end._program.commit_echo = 1
         await link.write(command())
     assert (end._image[COMMIT_CELL], end.dcs.accepted) == (2, [SETPOINTS])
 

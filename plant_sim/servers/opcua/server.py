@@ -9,9 +9,10 @@ from controller.links.opcua.extra import need_asyncua
 from controller.links.opcua.rows import OpcUaRow
 from controller.links.opcua.settings import OpcUaSettings
 from controller.links.points.point import BadValueError, Point
-from controller.links.points.signals import COMMIT, COMMIT_ECHO, HEARTBEAT
+from controller.links.points.signals import COMMIT, COMMIT_ECHO
 from controller.plant.settings.connection import LinkSettings
 from controller.plant.settings.http import is_loopback
+from plant_sim.servers.scan import CommandScan
 from plant_sim.servers.server import LOOPBACK, LinkServer, check_setpoint
 
 SCAN_S = 0.05
@@ -33,7 +34,7 @@ class OpcUaServer(LinkServer):
             raise InputError("--host: the simulator's OPC UA server has no security, so it listens only on loopback.")
         self.nodes = NodeServer(list(self.points.values()), self._take_write)
         self._written = {name: 0.0 for name, point in self.points.items() if point.signal.written}
-        self._last_commit = self._commit_echo = 0.0
+        self._program = CommandScan(self)
         self._was_wiped = False
         self._relay: asyncio.Server | None = None
         self._tasks: set[asyncio.Task[None]] = set()
@@ -108,12 +109,12 @@ class OpcUaServer(LinkServer):
         """Whether the DCS has restarted, which ends every connection."""
         if has_restarted := self.follow_reboot():
             self._written = dict.fromkeys(self._written, 0)
-            self._last_commit = self._commit_echo = 0
+            self._program = CommandScan(self)
             for connection in self._connections:
                 connection.close()
         if self.faults.wiped and not self._was_wiped:
             self._written = dict.fromkeys(self._written, 0)
-            self._scan(set(self._written))
+            self._program.run(self._written, self._written)
         self._was_wiped = self.faults.wiped
         return has_restarted
 
@@ -124,7 +125,7 @@ class OpcUaServer(LinkServer):
         refused = {name: "BadOutOfRange" for name, raw in raws.items() if not self._takes(self.points[name], raw)}
         if not self.faults.rebooting:
             self._written |= {name: raw for name, raw in raws.items() if name not in refused}
-            self._scan(raws.keys() - refused.keys())
+            self._program.run(self._written, raws.keys() - refused.keys())
         await self._refresh()
         return refused
 
@@ -137,21 +138,6 @@ class OpcUaServer(LinkServer):
             return False
         return True
 
-    def _scan(self, written: set[str]) -> None:
-        raws = dict(self._written)
-        beat, commit = raws.pop(HEARTBEAT, None), raws.pop(COMMIT, None)
-        if commit is None:
-            is_due = bool(written & raws.keys()) or not self.dcs.reading().remote
-        else:
-            is_due = commit != self._last_commit and (commit != 0 or self.faults.first_handshake)
-            self._last_commit = commit
-        if is_due:
-            with suppress(BadValueError):
-                self.take_command(raws)
-                self._commit_echo = self._last_commit
-        if beat is not None and HEARTBEAT in written:
-            self.dcs.beat(int(beat))
-
     async def _refresh(self) -> None:
         raws = {point.name: raw for point, raw in self.raw_readings()}
-        await self.nodes.show(raws | self._written | {COMMIT_ECHO: self._commit_echo})
+        await self.nodes.show(raws | self._written | {COMMIT_ECHO: self._program.commit_echo})
