@@ -11,6 +11,14 @@ from controller.base.errors import InputError
 LONGEST_SECRET_BYTES = 65_535
 
 
+def check_password(variable: str | None, file: str | None, *, lacks_username: bool = False) -> None:
+    """A ValueError if a table's `password_env` and `password_file` cannot be used as they are given."""
+    if variable and file:
+        raise ValueError("give either password_env or password_file")
+    if (variable or file) and lacks_username:
+        raise ValueError("a password needs a username; add one")
+
+
 def read_secret(variable: str | None, file: str | None, folder: Path, place: str) -> SecretStr | None:
     """The secret in the environment `variable` or in `file`, or None if neither is given.
 

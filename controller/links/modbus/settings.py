@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from controller.base.schema import Table
+from controller.base.secrets import check_password
 
 
 class ModbusSettings(Table):
@@ -37,8 +38,7 @@ class ModbusSettings(Table):
     def _check(self) -> Self:
         if self.serial_port and self.rtu_over_tcp:
             raise ValueError("give either serial_port or rtu_over_tcp")
-        if self.password_env and self.password_file:
-            raise ValueError("give either password_env or password_file")
+        check_password(self.password_env, self.password_file)
         if not self.is_rtu and (self.baud, self.parity, self.stop_bits) != (19_200, "even", None):
             raise ValueError("baud, parity and stop_bits are for RTU; add serial_port or rtu_over_tcp = true")
         return self

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from controller.base.schema import Table
+from controller.base.secrets import check_password
 
 
 def check_topic(topic: str) -> str:
@@ -51,10 +52,7 @@ class MqttSettings(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.password_env and self.password_file:
-            raise ValueError("give either password_env or password_file")
-        if (self.password_env or self.password_file) and not self.username:
-            raise ValueError("a password needs a username; add one")
+        check_password(self.password_env, self.password_file, lacks_username=not self.username)
         if (self.ca_file or self.cert_file) and not self.tls:
             raise ValueError("certificates are used only with TLS; add tls = true")
         if self.key_file and not self.cert_file:

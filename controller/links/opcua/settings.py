@@ -5,6 +5,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from controller.base.schema import Table
+from controller.base.secrets import check_password
 
 Security = Literal["sign_and_encrypt", "sign", "none"]
 Policy = Literal["Aes256_Sha256_RsaPss", "Basic256Sha256", "Aes128_Sha256_RsaOaep"]
@@ -37,10 +38,7 @@ class OpcUaSettings(Table):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.password_env and self.password_file:
-            raise ValueError("give either password_env or password_file")
-        if (self.password_env or self.password_file) and not self.username:
-            raise ValueError("a password needs a username; add one")
+        check_password(self.password_env, self.password_file, lacks_username=not self.username)
         if self.policy and self.security == "none":
             raise ValueError('with security = "none" there is no policy; remove one of them')
         return self
