@@ -110,6 +110,10 @@ class Planning(Table):
     def steps(self) -> int:
         return round(self.horizon_hours * 60 / self.step_minutes)
 
+    def as_stated(self, *, without: str = "") -> "Planning":
+        """A copy in which every key that the file leaves out, and the key `without`, has its plain default."""
+        return Planning.model_construct(**{key: getattr(self, key) for key in self.model_fields_set - {without}})
+
 
 class Plant(Table):
     """A plant file. Power is kW, energy kWh, and money the site's currency."""
@@ -162,7 +166,25 @@ class Plant(Table):
             raise ValueError(
                 f"planning: units times steps is past the limit of {limits.MOST_UNIT_STEPS}; use fewer or longer steps"
             )
+        self.__dict__["planning"] = self._planning_with_estimates()
         return self
+
+    def _planning_with_estimates(self) -> Planning:
+        """Penalties that are left out read as the file's own prices suggest, which release 1's programs rely on.
+
+        They stay unset, and no plan uses them: `penalties.py` derives its own from the prices in each horizon.
+        """
+        planning, supplies = self.planning, self.supplies.values()
+        prices = [supply.price for supply in supplies if isinstance(supply.price, float)]
+        for tariff in self.tariffs.values():
+            prices += [tariff.price, *(period.price for period in tariff.periods)]
+        dearest = max(prices, default=0.0)
+        shaving = sum(supply.peak_price for supply in supplies) * 60 / planning.step_minutes
+        estimated = planning.as_stated()
+        for key, price in {"unmet_price": 100 * dearest + 2 * shaving, "reserve_price": 10 * dearest}.items():
+            if key not in planning.model_fields_set:
+                estimated.__dict__[key] = min(max(price, getattr(estimated, key)), limits.LARGEST_QUANTITY)
+        return estimated
 
     @property
     def folder(self) -> Path:

@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from controller.base.arrays import Floats
-from controller.plant.model import Planning, Plant
+from controller.plant.model import Plant
 from controller.plant.tables.equipment import Supply
 from controller.plant.tables.limits import LARGEST_QUANTITY
 from controller.plant.tables.units import Unit
@@ -31,8 +31,8 @@ logger = logging.getLogger(__name__)
 
 def with_default_penalties(plant: Plant, series: Mapping[str, Floats], steps: int) -> Plant:
     """`plant` with the penalties that its file leaves out, for a horizon with these series."""
-    stakes, stated = _Stakes(plant, series, steps), plant.planning.model_fields_set
-    unmet_price, reserve_price = plant.planning.unmet_price, plant.planning.reserve_price
+    stakes, planning = _Stakes(plant, series, steps), plant.planning.as_stated()
+    unmet_price, reserve_price, stated = planning.unmet_price, planning.reserve_price, planning.model_fields_set
     if "reserve_price" not in stated:
         reserve_price = min(max(reserve_price, RESERVE_OVER_DEAREST * stakes.dearest_price), LARGEST_QUANTITY)
     if "unmet_price" not in stated:
@@ -46,10 +46,9 @@ def with_default_penalties(plant: Plant, series: Mapping[str, Floats], steps: in
 
 def with_load_first(plant: Plant, series: Mapping[str, Floats], steps: int) -> Plant:
     """`plant` with penalties that never make shedding pay, whatever its file states."""
-    stated = plant.planning.model_fields_set - {"unmet_price"}
-    unstated = Planning.model_construct(**{key: getattr(plant.planning, key) for key in stated})
+    unstated = plant.planning.as_stated(without="unmet_price")
     sound = with_default_penalties(plant.model_copy(update={"planning": unstated}), series, steps).planning
-    unmet_price = max(sound.unmet_price, plant.planning.unmet_price)
+    unmet_price = max(sound.unmet_price, plant.planning.as_stated().unmet_price)
     reserve_price = min(sound.reserve_price, _Stakes(plant, series, steps).highest_reserve_price(unmet_price))
     return _with_penalties(plant, unmet_price, reserve_price)
 

@@ -27,6 +27,37 @@ def test_the_plant_loads_state_and_plan_still_verify_at_the_same_cost():
     assert (verdict.violations, verdict.cost) == ([], pytest.approx(-953.74, abs=0.01))
 
 
+YEN = """
+[buses.power]
+load = 100
+[supplies.grid]
+bus = "power"
+price = 18
+peak_price = 1700
+[stores.battery]
+bus = "power"
+capacity_kwh = 100
+"""
+PEAK_TARIFF = '[tariffs.day]\nprice = 12\nperiods = [{ hours = "08:00-20:00", price = 31 }]'
+
+
+@pytest.mark.parametrize(
+    ("text", "penalties"),
+    [
+        (YEN, (15_400, 180)),
+        (YEN.replace("18", '"day"') + PEAK_TARIFF, (16_700, 310)),
+        (YEN.replace("18", "0.04").replace("1700", "0"), (10, 1)),
+        (YEN + "[planning]\nstep_minutes = 60\nreserve_price = 0", (5200, 0)),
+        (YEN + "[planning]\nunmet_price = 3", (3, 180)),
+    ],
+    ids=["yen", "tariff", "cheap", "reserve_price stated", "unmet_price stated"],
+)
+def test_penalties_that_are_left_out_read_as_they_did(tmp_path, text, penalties):
+    (tmp_path / "plant.toml").write_text(text)
+    for plant in [cogen.load_plant(tmp_path / "plant.toml"), cogen.Plant.model_validate(tomllib.loads(text))]:
+        assert (plant.planning.unmet_price, plant.planning.reserve_price) == penalties
+
+
 @pytest.mark.parametrize("name", ["payback", "catalogue", "cchp", "microturbine"])
 def test_a_study_file_still_runs(name):
     """With a shorter search, on the loads that came with it."""

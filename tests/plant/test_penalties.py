@@ -9,8 +9,9 @@ import pytest
 
 from controller.base.examples import example_folders
 from controller.plant.file import load_plant, read_loads
+from controller.plant.model import Plant
 from controller.plant.penalties import warn_of_shedding
-from controller.plant.problem import Problem, build_problem
+from controller.plant.problem import Problem, build_problem, stored_plant
 from tests.planning.small import engine, problem_of, solve
 
 HOURS = 24
@@ -140,6 +141,24 @@ def test_stated_penalties_hold_with_a_warning_but_never_in_the_daemon(temptation
 def test_the_penalty_that_is_left_out_makes_room_for_the_other(stated):
     series, tables = TEMPTATIONS["a reserve to keep"]
     assert unmet_kwh(problem_of(series, planning=stated, **tables)) == 0
+
+
+@pytest.mark.parametrize("load_first", [False, True])
+def test_what_a_plant_shows_for_penalties_that_it_leaves_out_reaches_no_plan(load_first):
+    """The dear tariff is nobody's price. It raises what is shown, and nothing that is at stake."""
+    tables = {
+        "planning": {"step_minutes": 60, "horizon_hours": 2},
+        "buses": {"power": {"load": 100}},
+        "supplies": {"grid": {"bus": "power", "price": 0.05}},
+        "tariffs": {"unused": {"price": 900}},
+    }
+    loads = pd.DataFrame({"other_kw": 0.0}, pd.date_range("2026-06-10", periods=2, freq="h", tz="UTC"))
+    loaded = Plant.model_validate(tables)
+    for plant in [loaded, Plant.model_validate(stored_plant(loaded)), Plant(**tables | {"planning": loaded.planning})]:
+        assert (plant.planning.unmet_price, plant.planning.reserve_price) == (90_000, 9000)
+        problem = build_problem(plant, loads, load_first=load_first)
+        planning = problem.plant.planning
+        assert (planning.unmet_price, planning.reserve_price, problem.load_first) == (10, 1, True)
 
 
 def test_a_reserve_is_refilled_where_prices_are_in_yen():
