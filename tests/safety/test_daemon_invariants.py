@@ -7,7 +7,7 @@ import pytest
 
 from controller.base.link_kinds import LINK_KINDS
 from controller.service.cycle.overrides import OverrideRequest
-from tests.safety.events import hold
+from tests.safety.events.common import hold
 from tests.safety.judge import Order
 from tests.safety.site import CHEAP, DEAR, HOUR_S, LINK_TABLES, Site
 from tests.safety.trial import run_script, run_trial

@@ -7,7 +7,7 @@ import pytest
 
 from controller.service.cycle.overrides import OverrideRequest
 from tests.safety import judge
-from tests.safety.events import hold
+from tests.safety.events.common import hold
 from tests.safety.site import CHEAP, DEAR, HOUR_S, PANEL_PORT, START_CODE, STOP_CODE, Site
 from tests.safety.trial import run_script
 

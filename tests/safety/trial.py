@@ -8,7 +8,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from random import Random
 
-from tests.safety.events import RESTARTS, WEIGHTS, between, replan
+from tests.safety.events.common import between
+from tests.safety.events.deck import RESTARTS, WEIGHTS
+from tests.safety.events.operators import replan
 from tests.safety.site import HOUR_S, Site
 from tests.safety.virtual_time import VirtualLoop
 from tests.safety.world import World
