@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from controller.base.errors import InputError
 from controller.series.options import ReadOptions
 from controller.series.reader import understand
 
@@ -34,6 +35,19 @@ def assert_clean(frame):
     assert sorted(frame.columns) == ["heat_kw", "price_per_kwh"]
     np.testing.assert_allclose(frame["heat_kw"], HEAT_KW, rtol=1e-12)
     np.testing.assert_allclose(frame["price_per_kwh"], PRICES, rtol=1e-12)
+
+
+def assert_read_or_refused(text, damages):
+    """Each damage is its place as a share of the text, how much is cut there, and what is put in."""
+    for share, cut, insert in damages:
+        at = int(share * len(text))
+        text = text[:at] + insert + text[at + cut :]
+    try:
+        frame = read(text)
+    except InputError:
+        return
+    assert frame.index.is_monotonic_increasing
+    assert frame.index.is_unique
 
 
 def frame_of(start, step, **columns):

@@ -10,8 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.base.errors import InputError
-from tests.series.tables import read, same
+from tests.series.tables import assert_read_or_refused, same
 
 EXPORTS = Path(__file__).parent / "exports"
 NEW_YORK, LONDON, UTC = "--timezone America/New_York", "--timezone Europe/London", "--timezone UTC"
@@ -135,13 +134,4 @@ def test_a_row_per_day(imported, command, rows, first_time, first_row):
     st.lists(st.tuples(st.floats(0, 1), st.integers(0, 30), st.text('0129,;.:-/ "\nAé', max_size=4)), max_size=3),
 )
 def test_a_damaged_export_is_read_or_refused_but_never_crashes(name, damages):
-    text = (EXPORTS / name).read_text()
-    for share, cut, insert in damages:
-        at = int(share * len(text))
-        text = text[:at] + insert + text[at + cut :]
-    try:
-        frame = read(text)
-    except InputError:
-        return
-    assert frame.index.is_monotonic_increasing
-    assert frame.index.is_unique
+    assert_read_or_refused((EXPORTS / name).read_text(), damages)

@@ -13,7 +13,18 @@ from hypothesis import strategies as st
 from controller.base.errors import InputError
 from controller.series.reader import read_numbers, read_table
 from controller.series.reading import sheet as sheet_limits
-from tests.series.tables import BERLIN, HEAT_KW, PRICES, TIMES, assert_clean, lines, read, reading_of, same
+from tests.series.tables import (
+    BERLIN,
+    HEAT_KW,
+    PRICES,
+    TIMES,
+    assert_clean,
+    assert_read_or_refused,
+    lines,
+    read,
+    reading_of,
+    same,
+)
 
 CLEAN = lines()
 HEADER, *ROWS = CLEAN
@@ -283,13 +294,4 @@ def test_a_table_without_times(tmp_path):
     ),
 )
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(content, damages):
-    text = "\n".join(content)
-    for share, cut, insert in damages:
-        at = int(share * len(text))
-        text = text[:at] + insert + text[at + cut :]
-    try:
-        frame = read(text)
-    except InputError:
-        return
-    assert frame.index.is_monotonic_increasing
-    assert frame.index.is_unique
+    assert_read_or_refused("\n".join(content), damages)

@@ -1,10 +1,15 @@
+import csv
 import json
 import os
+import re
 import socket
 import subprocess
 from pathlib import Path
 
 import pytest
+
+from tests.links.opcua.node_site import MAP, NODE
+from tests.links.rig import edit, write_plant
 
 INSTALLED = Path(__file__).parents[3] / "build" / "node" / "node_modules"
 
@@ -55,3 +60,29 @@ def node_opcua(system_tool, tmp_path_factory):
             yield Peer(process, port)
         finally:
             process.kill()
+
+
+@pytest.fixture
+def peer(node_opcua):
+    nodes = {
+        name: {"name": name, "type": kind, "value": value, "writable": bool(re.search("command|controller", point))}
+        for point, name, kind, value, _ in MAP
+    }
+    nodes["Power"]["unit"] = "kilowatt"
+    node_opcua("reset", list(nodes.values()))
+    return node_opcua
+
+
+@pytest.fixture
+def site(peer, tmp_path):
+    def write(table="", changes=None):
+        rows = [{"point": point, "node": NODE + name, "scale": "", **cells} for point, name, _, _, cells in MAP]
+        with (tmp_path / "points-opcua.csv").open("w", newline="") as file:
+            writer = csv.DictWriter(file, list(dict.fromkeys(column for row in rows for column in row)))
+            writer.writeheader()
+            writer.writerows(rows)
+        edit(tmp_path / "points-opcua.csv", changes or {})
+        link = f'kind = "opcua"\nport = {peer.port}\ntimeout_seconds = 2\nstale_after_seconds = 1\n'
+        return write_plant(tmp_path, f'{link}[link.opcua]\npath = "UA/Plant"\npublish_seconds = 0.05\n{table}')
+
+    return write
