@@ -18,6 +18,8 @@ labels = { turbine = "North turbine", tank_1 = "Chilled buffer", chilled_1 = "Ch
 """
 CUT_OFF = """() => [...document.querySelectorAll("html, .tile > *, .banner")]
   .filter((element) => element.scrollWidth > element.clientWidth + 1).map((element) => element.innerText)"""
+BOX = "(selector) => document.querySelector(selector).getBoundingClientRect().toJSON()"
+"""Found and measured in one go, since a new plan replaces the rows."""
 
 
 @pytest.fixture(scope="module")
@@ -95,8 +97,8 @@ def test_under_an_alarm_nothing_is_cut_off_and_the_timeline_keeps_its_room(page,
         page.locator(".plot").first.scroll_into_view_if_needed()
         wait_for(lambda: page.locator(".plot").first.evaluate("(plot) => plot.scrollWidth <= plot.clientWidth + 1"))
         assert page.evaluate(CUT_OFF) == []
-        assert page.locator(".trends").bounding_box()["height"] > 0.6 * height
-        assert page.locator(".unit .track").first.bounding_box()["width"] > 0.5 * width
+        assert page.evaluate(BOX, ".trends")["height"] > 0.6 * height
+        assert page.evaluate(BOX, ".unit .track")["width"] > 0.5 * width
 
 
 def test_planned_values_stand_apart_and_a_dead_link_is_not_live(page, rig):

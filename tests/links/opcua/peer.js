@@ -64,6 +64,8 @@ const orders = {
   add,
   remove: (name) => plant.deleteNode(nodes.get(name).variable),
   reset(listed) {
+    // A test that cuts its connection leaves its session behind.
+    for (const session of Object.values(server.engine._sessions)) server.engine.closeSession(session.authenticationToken, true, "Forcing");
     if (dcs) plant.deleteNode(dcs);
     dcs = plant.addObject({ organizedBy: server.engine.addressSpace.rootFolder.objects, browseName: "Dcs" });
     nodes.clear();

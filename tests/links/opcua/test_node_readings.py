@@ -52,8 +52,12 @@ async def test_an_old_value_on_a_live_subscription_is_fresh_unless_its_row_expec
         peer("set", name="Power", value=312.5, ageSeconds=-3600)
         await asyncio.sleep(0.5)
         assert (await link.read()).units["engine"].load is None
-        peer("set", name="Power", value=312.5)
-        await reading_where(link, lambda reading: not reading.faults)
+
+        def renew_until_sound(reading):
+            peer("set", name="Power", value=312.5)  # One renewal would be stale again after a stall of a second.
+            return not reading.faults
+
+        await reading_where(link, renew_until_sound)
 
 
 @pytest.mark.parametrize(
