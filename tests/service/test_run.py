@@ -57,6 +57,7 @@ async def price_server(prices):
         yield f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}/prices?key={{secret}}"
 
 
+@pytest.mark.slow
 def test_it_drives_on_a_feeds_prices_survives_a_kill_and_hands_back_on_sigterm(tmp_path, monkeypatch):
     monkeypatch.setenv("PRICE_KEY", SECRET)
     now = datetime.now(UTC).replace(second=0, microsecond=0)
@@ -86,7 +87,9 @@ def test_it_drives_on_a_feeds_prices_survives_a_kill_and_hands_back_on_sigterm(t
                 first = (await client.get("/api/v1/status")).json()
                 assert (await client.get("/readyz")).status_code == 200
             async with controller(path) as (process, client):
-                second = (await client.get("/api/v1/status")).json()
+                async with asyncio.timeout(60):
+                    while not (second := (await client.get("/api/v1/status")).json())["driving"]:  # noqa: ASYNC110
+                        await asyncio.sleep(0.02)
                 process.send_signal(signal.SIGTERM)
                 log = (await process.stderr.read()).decode()
                 assert ("Traceback" in log, SECRET in log) == (False, False)

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import pytest
 from playwright.sync_api import expect
 
 from controller.web.tokens import Role
@@ -10,6 +11,17 @@ from tests.web.browsing import button, sign_in, tile
 from tests.web.rig import MARKUP_UNIT, serving, wait_for
 
 
+def a_running_unit(rig):
+    """One that the controller sees running. Were it still starting, a trip would be a failed start."""
+
+    def running():
+        units = rig.status()["units"]
+        return [name for name in units if units[name]["state"] == "running" and name not in ("boilers", MARKUP_UNIT)]
+
+    return wait_for(running)[0]
+
+
+@pytest.mark.slow
 def test_anyone_on_loopback_can_see_every_view_but_not_act(page, rig):
     page.goto(rig.site.url)
     expect(tile(page, "mode")).to_contain_text("Driving the plant")
@@ -45,6 +57,7 @@ def test_anyone_on_loopback_can_see_every_view_but_not_act(page, rig):
     assert "in automatic mode" in download.value.path().read_text()
 
 
+@pytest.mark.slow
 def test_a_billing_peak_is_corrected_and_audited(page, rig):
     sign_in(page, rig)
     page.get_by_role("navigation").get_by_text("Records").click()
@@ -60,6 +73,7 @@ def test_a_billing_peak_is_corrected_and_audited(page, rig):
         assert rig.api.put(f"supplies/{supply}/peak", json={"peak_kw": peak_kw}).status_code == status_code
 
 
+@pytest.mark.slow
 def test_an_override_goes_from_preview_to_the_simulator(page, rig):
     wait_for(lambda: rig.machines["turbine"].on)
     sign_in(page, rig)
@@ -94,9 +108,7 @@ def test_an_override_goes_from_preview_to_the_simulator(page, rig):
 
 def test_a_trip_is_announced_and_acknowledged(page, rig):
     sign_in(page, rig)
-    unit = wait_for(
-        lambda: next((name for name, machine in rig.machines.items() if machine.on and name != "boilers"), None)
-    )
+    unit = a_running_unit(rig)
     rig.machines[unit].available = False
     banner = page.locator(".banner.critical")
     expect(banner).to_contain_text(unit)
@@ -107,16 +119,16 @@ def test_a_trip_is_announced_and_acknowledged(page, rig):
     button(banner, "Acknowledge").click()
     expect(banner).to_be_hidden()
     expect(tile(page, "alarms")).to_contain_text("active")
-    assert (
-        next(alarm for alarm in rig.status()["alarms"] if alarm["subject"] == unit)["acknowledged_by"] == "night shift"
-    )
+    [trip] = [alarm for alarm in rig.status()["alarms"] if alarm["kind"] == "trip"]
+    assert (trip["subject"], trip["acknowledged_by"]) == (unit, "night shift")
 
 
+@pytest.mark.slow
 def test_a_unit_whose_signals_disagree_is_shown_as_believed_and_in_doubt(page, rig, monkeypatch):
-    def running_units():
-        return [name for name, unit in rig.status()["units"].items() if unit["state"] == "running"]
-
-    unit = wait_for(lambda: next((name for name in running_units() if name != "boilers"), None))
+    unit = a_running_unit(rig)
+    # Without the order, the next plan might stop it before the page has shown the doubt.
+    rig.api.post("overrides", json={"kind": "force_on", "target": unit, "end": "2026-08-06T00:00"}).raise_for_status()
+    wait_for(lambda: rig.status()["units"][unit]["state"] == "running")
     true_reading = rig.live.simulator.reading
 
     def with_a_false_flag(*when):
@@ -130,6 +142,7 @@ def test_a_unit_whose_signals_disagree_is_shown_as_believed_and_in_doubt(page, r
     expect(page.get_by_role("dialog").locator("dl")).to_contain_text(re.compile(f"In doubt.*{unit}"))
 
 
+@pytest.mark.slow
 def test_a_change_of_mode_shows_its_effect_first(page, rig):
     sign_in(page, rig)
     tile(page, "mode").click()
@@ -141,6 +154,7 @@ def test_a_change_of_mode_shows_its_effect_first(page, rig):
     assert not rig.status()["driving"]
 
 
+@pytest.mark.slow
 def test_a_lost_daemon_is_announced_and_found_again(page, rig, errors):
     sign_in(page, rig)
     expect(page.locator(".chart .plot svg").first).to_be_attached()
@@ -174,6 +188,7 @@ def test_where_reading_needs_a_token_nothing_shows_before_signing_in(page, plant
         page.close()
 
 
+@pytest.mark.slow
 def test_site_time_holds_across_a_clock_change(page, rig):
     page.goto(rig.site.url)
     labels, before, after = page.evaluate(
