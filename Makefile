@@ -9,7 +9,7 @@ demo: .venv/.run
 	$(BIN)/cogen demo $(ARGS)
 
 test: .venv/.test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "$(MARKS)" $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "$(MARKS)" $(ARGS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

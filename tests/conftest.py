@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -10,6 +11,18 @@ from controller.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Files with slow tests go first, so that no process is left with minutes of work when the other has finished."""
+    with_slow_tests = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in with_slow_tests)
+
+
+def pytest_collection_finish():
+    """A garbage collection that walks every module and test stalls for longer than some links' time-outs."""
+    gc.collect()
+    gc.freeze()
 
 
 class Outcome(NamedTuple):

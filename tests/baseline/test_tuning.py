@@ -80,6 +80,7 @@ def test_a_buss_name_does_not_change_what_the_rules_cost():
     assert costs("hotel_power") == pytest.approx(costs("electricity"))
 
 
+@pytest.mark.slow
 def test_room_is_kept_in_the_tank_for_nights_under_the_lowest_load():
     """At full load by day, the tank is full by evening, and each night would cost a start."""
     buses = {"electricity": {"load": 100}, "heat": {"load": "heat_kw"}}

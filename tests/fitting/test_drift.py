@@ -60,6 +60,7 @@ def test_a_drift_is_announced_once_with_its_cost_and_curve_and_changes_nothing(t
     assert "input.gas = [599.5, 1090]" in alarm.detail
 
 
+@pytest.mark.slow
 def test_a_notice_clears_once_the_plant_file_has_the_new_curve(tmp_path, cli):
     rig = Rig(tmp_path / "plant.data")
     record_a_day_and_a_half(rig.data_dir, rig.plant, 1.09)

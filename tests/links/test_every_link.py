@@ -10,6 +10,7 @@ import pytest
 
 from controller.base.link_kinds import LINK_KINDS
 from controller.cli.live_check import live_check
+from controller.links.modbus import wire
 from controller.links.protocol import LinkError, Setpoints, UnitSetpoint
 from tests.links.rig import SETPOINTS, command, in_loop, linked, make_plant, reaching, serving, until
 
@@ -90,7 +91,8 @@ async def test_a_refusal_is_an_error_and_the_command_is_reasserted_after_a_recon
 
 
 @in_loop
-async def test_a_link_that_is_down_confirms_nothing(plant):
+async def test_a_link_that_is_down_confirms_nothing(plant, monkeypatch):
+    monkeypatch.setattr(wire, "LONGER_CONNECT_PAUSES_S", (0.01, 0.02))
     async with serving(plant) as end, linked(plant, end, timeout_seconds=1) as link:
         end.faults.down = True
         with pytest.raises(LinkError):

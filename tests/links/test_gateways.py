@@ -93,6 +93,7 @@ async def test_a_dead_meter_is_read_again_after_its_rest(tmp_path, monkeypatch):
         await until(is_sound)
 
 
+@pytest.mark.slow
 @in_loop
 async def test_a_device_that_is_deaf_at_first_links_with_no_setting(tmp_path, monkeypatch):
     monkeypatch.setattr(wire, "LONGER_CONNECT_PAUSES_S", (0.3, 1))

@@ -161,6 +161,7 @@ def test_a_turbine_that_is_held_back_by_its_fuel_is_not_taken_for_stuck():
 
 
 @pytest.mark.parametrize("link", LINK_KINDS)
+@pytest.mark.slow
 def test_the_flows_and_the_limit_cross_each_link(tmp_path, link):
     (tmp_path / "plant.toml").write_text(PLANT.replace('"heat_kw"', "300").replace('"price"', "-0.05"))
     scenario = load_scenario(tmp_path / "plant.toml", start_text="2026-06-01 09:00", hours=500)

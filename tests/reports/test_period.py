@@ -84,6 +84,7 @@ def test_running_an_engine_at_a_loss_is_reported_as_a_loss(record):
     assert "more than a good operator's" in report.summary
 
 
+@pytest.mark.slow
 def test_two_periods_add_up_to_the_whole(record):
     data, middle = record(), START + 5 * HOUR
     whole, first, second = cogen.report(data), cogen.report(data, end=middle), cogen.report(data, middle)
@@ -92,6 +93,7 @@ def test_two_periods_add_up_to_the_whole(record):
 
 
 @pytest.mark.parametrize("lose", [lambda step: None, lambda step: step._replace(series={})], ids=["link", "prices"])
+@pytest.mark.slow
 def test_missing_time_is_stated_in_every_form(lose, record, cli, tmp_path):
     data = record(lambda step: lose(step) if in_the_outage(step) else step)
     note = "missing for 2 h, 14.3 % of the period: 10 Mar 2026 15:00 to 17:00"

@@ -16,6 +16,7 @@ def test_numbers_read_as_a_person_would_write_them(value, text):
     assert readable(value) == text
 
 
+@pytest.mark.slow
 def test_the_report_draws_every_chart_offline_and_shows_names_as_they_are(tmp_path, system_tool):
     result = StudyResult(
         study="payback",

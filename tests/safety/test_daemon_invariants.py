@@ -15,7 +15,7 @@ from tests.safety.trial import run_script, run_trial
 HOURS = 3
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3])
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3))])
 def test_no_invariant_breaks_and_the_daemon_drives(seed, tmp_path):
     result = run_trial(seed, tmp_path, hours=HOURS, events=14, restarts=2, step_minutes=30)
     assert not result.breaches, result.story(result.breaches[0])
@@ -57,6 +57,7 @@ def test_force_off_waits_for_a_run_whose_start_was_taken_but_never_confirmed(tmp
 
 
 @pytest.mark.parametrize("link", ["modbus", "devices"])
+@pytest.mark.slow
 def test_a_start_by_local_control_that_an_order_ends_is_followed_by_a_minimum_stop(link, tmp_path):
     async def script(world):
         engine, time = world.dcs.machines["engine"], world.time

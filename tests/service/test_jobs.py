@@ -147,6 +147,7 @@ def test_every_template_is_accepted_as_it_is(jobs):
     assert {jobs.submit(request).study for request in requests} == set(STUDIES)
 
 
+@pytest.mark.slow
 def test_a_retrofit_runs_on_the_daemons_plant_and_history_and_gives_away_no_connection(jobs, tmp_path):
     path = tmp_path / "plant.toml"
     in_euros = GRID.replace("[site]", '[site]\ncurrency = "EUR"')

@@ -43,6 +43,7 @@ COGENERATING = plant_of(
 
 
 @pytest.mark.parametrize("plant", [COOLED, COGENERATING], ids=["cooled", "cogenerating"])
+@pytest.mark.slow
 def test_the_console_the_report_and_the_backtest_state_one_saving(plant):
     loads = hourly(START - 48 * HOUR, price=np.tile([0.06] * 4 + [0.3, 0.3, 0.06, 0.06], 12))
     result = run_backtest(plant, loads, START, START + 8 * HOUR, iterations=1, workers=1)

@@ -34,6 +34,7 @@ def test_it_is_ready_and_its_plan_has_the_contracts_shape(rig):
     assert plan["time"][0].endswith("+09:00")
 
 
+@pytest.mark.slow
 def test_the_timeline_balances_ahead_and_holds_what_was_measured_behind(rig):
     def with_a_finished_step():
         timeline = rig.api.get("timeline", params={"past_hours": 2}).json()

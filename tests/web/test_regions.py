@@ -28,6 +28,7 @@ def test_each_region_is_outlined_without_its_inner_corners():
     assert chart.polygons_kw == [[(0, 5), (4, 5), (4, 1), (0, 1)], [(4, 5), (9, 9)]]
 
 
+@pytest.mark.slow
 def test_present_and_past_flows_are_the_measured_ones_and_not_those_of_one_line(tmp_path):
     async def scene():
         async with closed_loop(scenario_at(tmp_path, -0.05), DemoSettings(1800)) as loop, asyncio.timeout(90):
@@ -67,5 +68,4 @@ def test_the_units_dialog_plots_its_region_with_the_point_the_set_point_and_the_
         expect(plot.locator("circle.measured")).to_have_count(1)
         expect(plot.locator("circle.commanded")).to_have_count(1)
         assert len(plot.locator("polygon").get_attribute("points").split()) == 4
-        page.close()
         page.close()  # Before its server stops.

@@ -47,6 +47,7 @@ async def test_a_heartbeat_can_be_the_device_s_own_count_sent_back(tmp_path):
             assert device.holding[80] == count
 
 
+@pytest.mark.slow
 @in_loop
 async def test_a_device_whose_echo_stands_still_is_lost(tmp_path):
     rows = [*needed(), row("controller.heartbeat", 80), row("dcs.heartbeat_echo", 80), row(ON, 0)]

@@ -58,6 +58,7 @@ async def test_a_trip_ends_the_spare_work(tmp_path, children):
         await until(lambda: not child.alive)
 
 
+@pytest.mark.slow
 @in_loop
 async def test_a_share_of_nothing_starts_no_process(tmp_path, children):
     rig = rig_with(tmp_path, 0)

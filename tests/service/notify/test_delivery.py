@@ -60,6 +60,7 @@ def test_an_alarm_outlasts_a_failing_receiver_and_a_restart_and_no_secret_is_kep
     assert SECRET not in "".join([*stored, caplog.text, *capfd.readouterr(), repr(rig.plant)])
 
 
+@pytest.mark.slow
 def test_an_address_that_is_missing_or_unknown_is_an_alarm_and_the_plant_is_driven(tmp_path, webhook, hurried):
     more = '[notify.late]\nurl_file = "late.url"\n' + tables(odd=f"nosuchservice://{SECRET}")
     rig = Rig(tmp_path / "data", plant(more).located_in(tmp_path))
@@ -156,6 +157,7 @@ def test_the_command_tries_each_receiver_and_check_tries_none(cli, plant_file, w
     assert mailbox.letters[0][0] == "Plant: Test: This is a test message from cogen."
 
 
+@pytest.mark.slow
 def test_a_trip_in_a_demo_arrives_marked_as_simulated(plant_file, webhook, mailbox, tmp_path, hurried):
     path = plant_file(tables(hook=webhook.url, mail=mailbox.url))
     (tmp_path / "loads.csv").write_text("".join(plain_csv(loads(), "UTC")))
