@@ -17,6 +17,7 @@ from controller.planning.anneal.annealer import Annealer
 from controller.planning.anneal.layout import lay_out
 from controller.planning.model.prepare import prepare
 from controller.planning.search import strategies
+from controller.planning.search.brief import search_briefly
 from controller.planning.search.finish import has_models, with_bound
 from controller.planning.search.last_plan import Particle
 from controller.planning.search.limit import SearchLimit
@@ -77,10 +78,12 @@ def make_plan(
     previous: Plan | None = None,
     threads: int = 2,
     head_start: Sequence[Particle] = (),
+    brief: bool = False,
 ) -> Plan:
     """The best verified plan found in `time_limit_s`, or in `iterations` rounds, which repeats exactly for a seed.
 
     `previous` and `head_start` seed the search. The near future of `previous` is kept unless a change gains enough.
+    With `brief`, one short pass takes the place of the planner's rounds.
     """
     _check_request(problem, planner, time_limit_s, iterations, seed)
     warm_up()
@@ -93,7 +96,9 @@ def make_plan(
         )
         search = open_search(problem, limit, seed, previous, head_start)
         one_thread = iterations or planner == "milp" or search.pool.penalty
-        _run_threads(search, PLANNERS[planner], 1 if one_thread else min(max(threads, 1), 2))
+        _run_threads(
+            search, search_briefly if brief else PLANNERS[planner], 1 if one_thread else min(max(threads, 1), 2)
+        )
         return _best_verified(search, max(began + time_limit_s - time.monotonic(), 0.05))
 
     plan = best_plan(problem, time_limit_s, previous)

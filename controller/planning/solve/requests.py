@@ -36,6 +36,7 @@ class SolverRequests:
     def __init__(self, model: Model, report: Callable[[Finding], None]) -> None:
         self._model, self._report = model, report
         self._lp = WarmLp(model)
+        self.highs = self._lp.highs
         self._curves_mislead = False
 
     def begin(self, seconds: float) -> None:

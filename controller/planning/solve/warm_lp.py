@@ -41,6 +41,10 @@ class WarmLp:
         self.release()
         self._loaded = self.lower.copy(), self.upper.copy(), self.row_lower.copy()
 
+    @property
+    def highs(self) -> Any:
+        return self._highs
+
     def release(self) -> None:
         matrix = self.model.matrix
         self.lower, self.upper, self.row_lower = matrix.lower.copy(), matrix.upper.copy(), matrix.row_lower.copy()

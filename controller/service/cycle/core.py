@@ -17,6 +17,7 @@ from controller.base.errors import InputError
 from controller.forecast.forecaster import Forecaster
 from controller.links.protocol import Reading, Setpoints
 from controller.planning.planner import PlanningError
+from controller.planning.revision import Reviser
 from controller.planning.search.last_plan import Particle
 from controller.plant.model import Plant
 from controller.plant.plan import Plan
@@ -35,6 +36,7 @@ from controller.service.cycle.pacing import Pacer
 from controller.service.cycle.passed_limits import passed_limits
 from controller.service.cycle.plan_conditions import plan_conditions
 from controller.service.cycle.planned_plant import with_fixed_loads, with_switch_margins
+from controller.service.cycle.revising import revise
 from controller.service.cycle.setpoints import OutdatedPlanError, guarded_setpoints
 from controller.service.cycle.take_over import reason_to_wait
 from controller.service.daemon.status import ForecastError
@@ -91,6 +93,7 @@ class Core:
         self._planned_plant = with_switch_margins(plant)
         self._bill_ends = bill_ends
         self.pacer = Pacer(plant, bill_ends)
+        self._reviser = Reviser()
         self._step_opening: State | None = None
         self._last_planned: Decision | None = None
         self._plan_conditions: list[AlarmCondition] = []
@@ -274,17 +277,33 @@ class Core:
             self.units[name].note_command(setpoint, now)
 
     def cycle(
-        self, now: datetime, time_limit_s: float = 0.2, iterations: int | None = None, threads: int = 2, seed: int = 0
+        self,
+        now: datetime,
+        time_limit_s: float = 0.2,
+        iterations: int | None = None,
+        threads: int = 2,
+        seed: int = 0,
+        brief: bool = False,
     ) -> Setpoints:
         """One whole cycle, for a caller that can wait and whose set-points always arrive."""
         situation = self.situation(now)
         try:
-            decision = decide(situation, self.forecaster, Effort(time_limit_s, iterations, threads, seed))
+            decision = decide(situation, self.forecaster, Effort(time_limit_s, iterations, threads, seed, brief))
         except PlanningError as error:
             try:
                 decision = follow_last_plan(situation)
             except PlanningError:
                 raise error from None
+        return self._commanded(decision, now)
+
+    def revise(self, now: datetime) -> Setpoints | None:
+        """A cycle that only fits the last plan to the latest readings. None where it takes a whole one."""
+        with suppress(PlanningError):
+            if decision := revise(self.situation(now), self._reviser):
+                return self._commanded(decision, now)
+        return None
+
+    def _commanded(self, decision: Decision, now: datetime) -> Setpoints:
         try:
             setpoints = guarded_setpoints(decision, self.units, now)
         except OutdatedPlanError as error:

@@ -52,6 +52,7 @@ class Effort(NamedTuple):
     iterations: int | None = None
     threads: int = 2
     seed: int = 0
+    brief: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,15 +211,7 @@ def follow_last_plan(situation: Situation) -> Decision:
     if last is None or last.bare_problem is None or first is None:
         raise PlanningError("there is no earlier plan for this time")
     for part in [slice(first, last.problem.steps), slice(first, first + 1)]:
-        bare = replace(
-            last.bare_problem,
-            state=situation.state,
-            start=situation.start,
-            steps=part.stop - first,
-            series={column: values[part] for column, values in last.bare_problem.series.items()},
-            high_loads={column: values[part] for column, values in last.bare_problem.high_loads.items()},
-            load_falls_kw={column: values[part] for column, values in last.bare_problem.load_falls_kw.items()},
-        ).at(situation.now, situation.bought_so_far_kw)
+        bare = rest_of(last.bare_problem, part, situation)
         problem = apply_overrides(bare, situation.overrides)
         plan = _part_of(last.plan, part, problem)
         verdict = verify(problem, plan, check_cost=False)
@@ -227,6 +220,19 @@ def follow_last_plan(situation: Situation) -> Decision:
             bands = {column: Band(**_sliced(band.model_dump(), part)) for column, band in last.bands.items()}
             return Decision(situation.now, problem, plan, verdict.costs, bands, last.estimated_from, bare)
     raise PlanningError(f"the last plan no longer holds: {verdict.violations[0]}")
+
+
+def rest_of(earlier: Problem, part: slice, situation: Situation) -> Problem:
+    """These steps of it, of which the first is the present one, from the measured state."""
+    return replace(
+        earlier,
+        state=situation.state,
+        start=situation.start,
+        steps=len(range(earlier.steps)[part]),
+        series={column: values[part] for column, values in earlier.series.items()},
+        high_loads={column: values[part] for column, values in earlier.high_loads.items()},
+        load_falls_kw={column: values[part] for column, values in earlier.load_falls_kw.items()},
+    ).at(situation.now, situation.bought_so_far_kw)
 
 
 def _part_of(plan: Plan, part: slice, problem: Problem) -> Plan:
