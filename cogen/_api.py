@@ -35,7 +35,7 @@ from controller.service.db.archive import Archive
 from controller.service.db.paths import data_dir_of
 from controller.service.period.report import latest_plant, period_report, scope_of
 from plant_sim.backtest.result import BacktestResult
-from plant_sim.backtest.run import PRICES_PUBLISHED, TIME_LIMIT_S, run_backtest
+from plant_sim.backtest.run import PRICES_PUBLISHED, run_backtest
 
 FilePath = str | PathLike[str]
 PlantLike = Plant | FilePath
@@ -111,7 +111,7 @@ def backtest(
     start: Time,
     end: Time,
     *,
-    time_limit_s: float = TIME_LIMIT_S,
+    time_limit_s: float | None = None,
     iterations: int | None = None,
     seed: int = 0,
     workers: int = 1,
@@ -121,7 +121,7 @@ def backtest(
     """What the controller would have saved from `start` up to `end`. Earlier rows of `loads` are its history.
 
     `prices_published` is when the next day's prices become known, and None is always. `workers` is the number of
-    processes that share the strategies.
+    processes that share the strategies. With `time_limit_s` or `iterations`, every cycle searches, which is slower.
     """
     plant = _plant(plant)
     span = _utc(start, plant.site.timezone), _utc(end, plant.site.timezone)

@@ -8,6 +8,7 @@ from time import perf_counter
 
 from controller.baseline.settlement import covered_shares
 from controller.forecast.forecaster import Forecaster
+from controller.links.protocol import Setpoints
 from controller.planning.planner import PlanningError, warm_up
 from controller.service.cycle.core import Core
 from controller.service.cycle.deciding import Situation
@@ -20,6 +21,8 @@ from plant_sim.simulator import Simulator
 
 LEAST_PLANNING_SHARE = 0.5
 """Of a cycle's time limit, however long its forecast and checks take."""
+LONGEST_REVISED_HOURS, REVISED_SHARE = 2.0, 1 / 12
+"""How long a plan is revised before the next search: in hours, and as a share of the horizon."""
 
 
 class _CoreUntil(Core):
@@ -57,7 +60,7 @@ class ClosedLoop:
         self._core.ends, self._core.covered = setting.end, covered_shares(period)
         self._effort, self._simulator, self._plant = setting.effort, simulator, plant
         self._measured = truth[truth.index < span(setting.loads)[1]]
-        self._prices_until = period.start
+        self._prices_until = self._search_due = period.start
         self._overhead_s = 0.0
         self.scores = ForecastScores(plant.load_columns, plant.planning.steps)
         self.first_failure: str | None = None
@@ -66,34 +69,48 @@ class ClosedLoop:
     def steer(self, *, due: bool) -> bool:
         """Read the plant, and plan if a cycle is due or the reading calls for one. The answer is whether it planned."""
         core, simulator = self._core, self._simulator
-        if not core.observe(simulator.reading()) and not due:
+        has_changed = bool(core.observe(simulator.reading()))
+        if not has_changed and not due:
             return False
-        self._publish_prices(simulator.now)
-        core.refit(simulator.now)
-        limit_s = self._effort.time_limit_s
-        effort = self._effort._replace(time_limit_s=max(limit_s - self._overhead_s, LEAST_PLANNING_SHARE * limit_s))
-        began = perf_counter()
+        has_changed |= self._publish_prices(simulator.now)
         try:
-            simulator.accept(core.cycle(simulator.now, **effort._asdict()))
+            simulator.accept((None if has_changed else self._revised()) or self._searched(scored=due))
         except PlanningError as error:
             when = simulator.now.astimezone(self._plant.zone).isoformat()
             self.first_failure = self.first_failure or f"{when}: {error}"
             simulator.release()
             return False
-        if core.decision and not core.decision.is_fallback:
-            self._overhead_s += (perf_counter() - began - core.decision.plan.seconds - self._overhead_s) / 4
-            if due:
-                self.scores.score(core.decision, self._measured)
         return True
 
-    def _publish_prices(self, now: datetime) -> None:
-        """Today's are known, and tomorrow's once they are published. The cycle estimates the rest."""
+    def _revised(self) -> Setpoints | None:
+        now = self._simulator.now
+        return self._core.revise(now) if self._effort.brief and now < self._search_due else None
+
+    def _searched(self, *, scored: bool) -> Setpoints:
+        core, now, limit_s = self._core, self._simulator.now, self._effort.time_limit_s
+        self._search_due = now
+        core.refit(now)
+        effort = self._effort._replace(time_limit_s=max(limit_s - self._overhead_s, LEAST_PLANNING_SHARE * limit_s))
+        began = perf_counter()
+        setpoints = core.cycle(now, **effort._asdict())
+        if core.decision and not core.decision.is_fallback:
+            self._overhead_s += (perf_counter() - began - core.decision.plan.seconds - self._overhead_s) / 4
+            lasts_hours = min(LONGEST_REVISED_HOURS, REVISED_SHARE * self._plant.planning.horizon_hours)
+            self._search_due = core.decision.problem.start + timedelta(hours=lasts_hours)
+            if scored:
+                self.scores.score(core.decision, self._measured)
+        return setpoints
+
+    def _publish_prices(self, now: datetime) -> bool:
+        """Today's are known, and tomorrow's once they are published. The answer is whether there are new ones."""
         if self._published_at is None or not self._plant.price_columns:
-            return
+            return False
         local, times = now.astimezone(self._plant.zone), self._truth.index
         days = timedelta(days=1 + (local.time() >= self._published_at))
         until = datetime.combine(local.date() + days, time(), self._plant.zone)
-        if until > self._prices_until:
-            news = self._truth.loc[(times >= self._prices_until) & (times < until), self._plant.price_columns]
-            self._core.history.merge(news)
-            self._prices_until = until
+        if until <= self._prices_until:
+            return False
+        news = self._truth.loc[(times >= self._prices_until) & (times < until), self._plant.price_columns]
+        self._core.history.merge(news)
+        self._prices_until = until
+        return True

@@ -23,12 +23,11 @@ from plant_sim.backtest.setting import Export, Setting, effort_for
 from plant_sim.backtest.strategy_run import Runs, run_planned, run_rules, run_warnings
 from plant_sim.physics.true_curves import as_simulated
 
-TIME_LIMIT_S = 0.2
 PRICES_PUBLISHED = time(13)
 """About when Europe's day-ahead auction gives its result."""
 MOST_WORKERS = 4
 """Each strategy carries its state from start to end, so the period is not shared out."""
-RULES_WORK, BOUND_WORK = 0.2, 0.05
+RULES_WORK, BOUND_WORK = 0.5, 0.2
 """As shares of the time that a planned strategy takes."""
 
 
@@ -40,7 +39,7 @@ def run_backtest(
     *,
     state: State | None = None,
     prices_published: time | None = PRICES_PUBLISHED,
-    time_limit_s: float = TIME_LIMIT_S,
+    time_limit_s: float | None = None,
     iterations: int | None = None,
     seed: int = 0,
     workers: int | None = None,
@@ -50,9 +49,10 @@ def run_backtest(
 ) -> BacktestResult:
     """Run every strategy from `state` at `start` up to `end`. The rows of `loads` before `start` are the first history.
 
-    Each cycle gets `time_limit_s`, or else `iterations` rounds of planning, with which a run repeats exactly. `seed`
-    draws the simulated machines' errors and the meters' noise. `workers` processes are spawned, by default one a core,
-    unless `scheduler` names a Dask cluster. `source` names the loads in messages.
+    Each cycle searches for `time_limit_s`, or for `iterations` rounds. With neither, most cycles only revise the last
+    plan. Only a run with a time limit does not repeat exactly. `seed` draws the simulated machines' errors and the
+    meters' noise. `workers` processes are spawned, by default one a core, unless `scheduler` names a Dask cluster.
+    `source` names the loads in messages.
     """
     workers = min(workers or usable_cores(), MOST_WORKERS)
     effort = effort_for(time_limit_s, iterations, seed, workers, scheduler)
@@ -92,7 +92,7 @@ def _side_by_side(setting: Setting, runs: Runs, bound: float | None) -> Backtest
         end=setting.end.astimezone(plant.zone),
         step_minutes=plant.planning.step_minutes,
         time_limit_s=None if effort.iterations else effort.time_limit_s,
-        iterations=effort.iterations,
+        iterations=None if effort.brief else effort.iterations,
         seed=effort.seed,
         prices_published=None if published is None else f"{published:%H:%M}",
         strategies={name: runs[name].outcome for name in STRATEGIES},

@@ -24,7 +24,7 @@ from controller.plant.model import Plant
 from controller.reports.period.wording import day_text, span_text
 from controller.reports.theme import money_text
 from plant_sim.backtest.progress import Task, run_tasks
-from plant_sim.backtest.run import PRICES_PUBLISHED, RULES_WORK, TIME_LIMIT_S
+from plant_sim.backtest.run import PRICES_PUBLISHED, RULES_WORK
 from plant_sim.backtest.setting import Export, effort_for
 from plant_sim.backtest.strategy_run import run_planned, run_rules, run_warnings
 from plant_sim.loads.replay import WEEK
@@ -68,7 +68,7 @@ def estimate_from_weeks(
     count: int,
     *,
     prices_published: time | None = PRICES_PUBLISHED,
-    time_limit_s: float = TIME_LIMIT_S,
+    time_limit_s: float | None = None,
     iterations: int | None = None,
     seed: int = 0,
     workers: int | None = None,

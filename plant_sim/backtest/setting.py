@@ -48,7 +48,12 @@ class Setting:
         return {name: slice(names.index(name), names.index(name) + names.count(name)) for name in dict.fromkeys(names)}
 
 
-def effort_for(time_limit_s: float, iterations: int | None, seed: int, workers: int, scheduler: str | None) -> Effort:
+def effort_for(
+    time_limit_s: float | None, iterations: int | None, seed: int, workers: int, scheduler: str | None
+) -> Effort:
+    """With neither limit it is `brief`: a short search now and then, and revisions of its plan in between."""
+    if time_limit_s is None:
+        return Effort(LONGEST_TIME_LIMIT_S, iterations or 1, 1, seed, brief=iterations is None)
     if not 0 < time_limit_s <= LONGEST_TIME_LIMIT_S:
         raise InputError(f"--time-limit must be above 0 and at most {LONGEST_TIME_LIMIT_S} s, not {time_limit_s:g}.")
     return Effort(time_limit_s, iterations, 2 if not scheduler and usable_cores() >= 2 * workers else 1, seed)

@@ -23,9 +23,11 @@ def command(
     sample_weeks: Annotated[
         int | None, typer.Option(help="Estimate the saving, with its range, from this many evenly spread weeks.")
     ] = None,
-    time_limit: Annotated[float, typer.Option(help="The seconds that each cycle gets.")] = 0.2,
+    time_limit: Annotated[
+        float | None, typer.Option(help="Search in every cycle, for these seconds. Left out, most cycles only revise.")
+    ] = None,
     iterations: Annotated[
-        int | None, typer.Option(min=1, help="Rounds of planning a cycle, instead of a time: the run repeats exactly.")
+        int | None, typer.Option(min=1, help="Search in every cycle, for these rounds instead of a time.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the controller's bill and saving as CSV.")] = False,

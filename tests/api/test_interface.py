@@ -7,6 +7,8 @@ import pytest
 from tests.api.interface import PARTS, schema_lines
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+CHANGED_DEFAULTS = {"cogen backtest --time-limit defaults to 0.2", "cogen.backtest takes time_limit_s=0.2"}
+"""Each is in the upgrade table of docs/deployment.md. A call that gives the old value runs as it did."""
 
 
 @pytest.mark.parametrize(
@@ -16,7 +18,7 @@ def test_nothing_has_gone_or_changed_shape(part, tmp_path):
     records = FIXTURES.glob(f"release_*/interface/{part}.txt")
     promised = {line for record in records for line in record.read_text(encoding="utf-8").splitlines()}
     assert promised
-    assert sorted(promised - set(PARTS[part](tmp_path))) == []
+    assert sorted(promised - CHANGED_DEFAULTS - set(PARTS[part](tmp_path))) == []
 
 
 NUMBER, OR_NULL = {"type": "number"}, {"anyOf": [{"type": "number"}, {"type": "null"}]}
