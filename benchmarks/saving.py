@@ -3,7 +3,7 @@
 python -m benchmarks.saving [REFERENCE] [--plant NAME]... [--month N]... [--day N] [--iterations N]
 
 The estimate is that of the day's first cycle, from the backtest's opening state and on the forecast. The backtest then
-runs that day. Each cycle has the default time limit, so use a quiet machine or `--iterations`.
+runs that day. The estimate's cycle has the daemon's time limit, so use a quiet machine or `--iterations`.
 """
 
 from datetime import UTC, datetime, timedelta
