@@ -22,7 +22,7 @@ HIGHS_LIMIT_S = 60
 
 def _auto_seconds(case: Case, seed: int) -> float:
     """The time taken by the first run to get there, with limits that rise by a quarter."""
-    limit_s = 0.3 if case.large else 0.02
+    limit_s = 0.08 if case.large else 0.02
     while limit_s < HIGHS_LIMIT_S:
         plan = make_plan(case.problem, time_limit_s=limit_s, seed=seed)
         if case.gap_percent(plan.cost) <= NEAR_PERCENT:

@@ -1,8 +1,7 @@
-"""The last plan's loads set anew by one warm LP, in a small part of the time that a search takes."""
+"""The last plan's loads set anew by one LP, in a small part of the time that a search takes."""
 
 import math
 from dataclasses import replace
-from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from controller.planning.model.prepare import prepare
 from controller.planning.model.ties import tie_costs
 from controller.planning.search.finish import Judge
 from controller.planning.search.last_plan import shifted
-from controller.planning.solve.basis import Basis, basis_of, start_from
 from controller.planning.solve.requests import Finding, SolverRequests
 from controller.plant.plan import Plan
 from controller.plant.problem import Problem
@@ -23,31 +21,22 @@ TIE_SHARE = 1e-4
 """Of the mean price of a kWh: what a unit of `tie_costs` counts for, so that ties need no second solve."""
 
 
-class Reviser:
-    """For one plant's problems, in their order. It solves in this process and without a clock, so it repeats."""
+def revised(problem: Problem, last: Plan) -> tuple[Plan, Verdict] | None:
+    """With every unit switched as in `last`, which must reach to the problem's end. None unless that verifies.
 
-    def __init__(self) -> None:
-        self._basis: Basis | None = None
-        self._basis_start: datetime | None = None
-
-    def revised(self, problem: Problem, last: Plan) -> tuple[Plan, Verdict] | None:
-        """With every unit switched as in `last`, which must reach to the problem's end. None unless that verifies."""
-        instance = prepare(problem)
-        if (moved := shifted(problem, instance, last, _idle(instance))) is None:
-            return None
-        model, findings = _with_ties(instance, formulate(instance)), list[Finding]()
-        solver = SolverRequests(model, findings.append)
-        if self._basis and self._basis_start:
-            steps_later = (problem.start - self._basis_start) // timedelta(minutes=problem.step_minutes)
-            start_from(solver.highs, model, self._basis, steps_later)
-        solver.dispatch(moved[0].on, moved[0].load, math.inf)
-        self._basis, self._basis_start = basis_of(solver.highs, model), problem.start
-        best = min(findings, key=lambda finding: finding.cost, default=Finding())
-        if best.decisions is None:
-            return None
-        candidate = Candidate(best.cost, best.decisions, "the last plan")
-        plan, verdict = Judge(problem, instance, instance).verified(candidate, math.inf)
-        return (plan, verdict) if verdict.ok else None
+    It solves in this process and without a clock, so it repeats.
+    """
+    instance = prepare(problem)
+    if (moved := shifted(problem, instance, last, _idle(instance))) is None:
+        return None
+    model, findings = _with_ties(instance, formulate(instance)), list[Finding]()
+    SolverRequests(model, findings.append).dispatch(moved[0].on, moved[0].load, math.inf)
+    best = min(findings, key=lambda finding: finding.cost, default=Finding())
+    if best.decisions is None:
+        return None
+    candidate = Candidate(best.cost, best.decisions, "the last plan")
+    plan, verdict = Judge(problem, instance, instance).verified(candidate, math.inf)
+    return (plan, verdict) if verdict.ok else None
 
 
 def _idle(instance: Instance) -> Decisions:

@@ -6,8 +6,6 @@ from datetime import time, timedelta
 import numpy as np
 import pytest
 
-from controller.base.linear import Block
-from controller.planning.solve.basis import sources
 from controller.plant.state import State
 from controller.plant.verify import verify
 from controller.service.cycle.core import Core
@@ -132,9 +130,3 @@ def test_it_repeats_exactly_and_buys_ahead_of_a_price_spike():
     assert (own.unmet_kwh, own.local_minutes) == (0, 0)
     # 400 kWh of cooling take 80 kWh: 8 at the low price, and 26 without the tank. The restart costs 5.
     assert own.cost == pytest.approx(13, rel=0.05)
-
-
-def test_a_basis_is_matched_by_block_and_time():
-    old = [Block("gone", (2,)), Block("on", (2, 4)), Block("peak", ()), Block("on", (4,))]
-    new = [Block("on", (2, 3)), Block("new", (1,)), Block("peak", ()), Block("on", (3,))]
-    assert sources(old, new, (4, 3), 2).tolist() == [4, 5, 5, 8, 9, 9, -1, 10, 13, 14, 14]

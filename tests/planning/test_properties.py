@@ -13,6 +13,7 @@ from controller.planning.model.prepare import prepare
 from controller.planning.search.finish import checked
 from controller.planning.search.first_guess import follow_loads
 from controller.planning.search.must_run import least_running
+from controller.planning.solve.dive import DiveStyle
 from controller.planning.solve.solver import solver_for
 from controller.plant.penalties import with_dearer_shedding
 from controller.plant.verify import verify
@@ -80,7 +81,9 @@ def test_a_dive_ends_on_a_whole_schedule_that_costs_what_it_says():
         instance = prepare(problem)
         everything = np.ones_like(instance.units.may_run)
         with solver_for(formulate(instance)) as solver:
-            found = list(solver.ask("dive", 60, everything, everything, math.inf, 0.1, 60, seed))
+            found = list(
+                solver.ask("dive", 60, everything, everything, math.inf, DiveStyle(seed, 0.1, 60 * (seed % 2), 60, 0.5))
+            )
         for finding in found:
             _, verdict = checked(problem, instance, finding.decisions)
             assert (verdict.violations, verdict.cost) == ([], pytest.approx(finding.cost, abs=0.02)), seed

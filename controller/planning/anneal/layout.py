@@ -129,10 +129,11 @@ def _trims(unit: Records, port_bus: Ints, bus: Records) -> Ints:
 
 def _fuel_buses(instance: Instance, hints: Hints) -> dict[int, int]:
     supplies, curves = instance.supplies, instance.curves
-    fuels = {}
+    fuels, lowest_kw, highest_kw = {}, curves.flow_kw.min(axis=1, initial=0), curves.flow_kw.max(axis=1, initial=0)
     for supply, bus in enumerate(supplies.bus.tolist()):
-        flow_kw = curves.flow_kw[curves.row] * (curves.bus == bus)[:, None, None, :]
-        most_drawn_kw = -flow_kw.min(axis=2, initial=0).sum(axis=(0, 2))
+        units, ports = np.nonzero(curves.bus == bus)
+        on_the_bus = curves.row[units], ports[:, None]
+        most_drawn_kw = -lowest_kw[on_the_bus].sum(axis=0)
         alone = (supplies.bus == bus).sum() == 1 and bus not in instance.stores.bus
         plain = not (
             hints.peak_price[supply].any() or np.ptp(supplies.price[supply]) or instance.buses.load_kw[bus].any()
@@ -140,7 +141,7 @@ def _fuel_buses(instance: Instance, hints: Hints) -> dict[int, int]:
         if (
             alone
             and plain
-            and flow_kw.max(initial=0) <= 0
+            and not highest_kw[on_the_bus].any()
             and (supplies.max_buy_kw[supply] >= most_drawn_kw - 1e-6).all()
         ):
             fuels[bus] = supply

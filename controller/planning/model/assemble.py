@@ -15,13 +15,18 @@ NEGLIGIBLE_KW = 1e-3
 def net_flows_kw(instance: Instance, on: Bools, load: Floats) -> Floats:
     """[bus, step]: what the units give to each bus, less what they take."""
     curves, net_kw = instance.curves, np.zeros_like(instance.buses.load_kw)
-    delivered = delivered_shares(instance, on)
-    for unit in np.flatnonzero(on.any(axis=1)):
-        rows, points, ports = curves.row[unit], curves.points[unit], curves.ports[unit]
-        load_points, flow_kw = curves.load[rows, :points], curves.flow_kw[rows, :points, :ports]
-        filled = np.clip((load[unit, :, None] - load_points[:, :-1]) / np.diff(load_points), 0, 1)
-        at_load_kw = flow_kw[:, 0] + (filled[:, :, None] * np.diff(flow_kw, axis=1)).sum(axis=1)
-        net_kw[curves.bus[unit, :ports]] += at_load_kw.T * delivered[unit]
+    unit, step = np.nonzero(on)
+    row, last = curves.row[unit, step], curves.points[unit] - 1
+    at = np.clip(load[unit, step], curves.load[row, 0], curves.load[row, last])
+    passed = (curves.load[row] < at[:, None]) & (np.arange(curves.load.shape[1]) <= last[:, None])
+    above = passed.sum(axis=1)
+    below = np.maximum(above - 1, 0)
+    width = curves.load[row, above] - curves.load[row, below]
+    share = np.divide(at - curves.load[row, below], width, out=np.zeros_like(at), where=width > 0)[:, None]
+    flow_kw = (1 - share) * curves.flow_kw[row, below] + share * curves.flow_kw[row, above]
+    flow_kw *= delivered_shares(instance, on)[unit, step, None]
+    places = curves.bus[unit] * instance.steps + step[:, None]
+    net_kw += np.bincount(places.ravel(), flow_kw.ravel(), net_kw.size).reshape(net_kw.shape)
     return net_kw
 
 

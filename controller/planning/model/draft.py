@@ -37,19 +37,21 @@ class Draft:
     """What one rule has added, and others may use."""
     opposed: list[Opposed] = field(default_factory=list)
     """The rules' own pairs of columns, of which only one may be above zero."""
-    _starts: dict[int, Ints] = field(default_factory=dict)
+    counted_starts: dict[int, Ints] = field(default_factory=dict)
 
     def starts(self, unit: int) -> Ints:
         """[step]: start[t] >= on[t] - on[t-1]. Nothing else holds it down, so no rule may reward a start."""
-        if unit not in self._starts:
+        if unit not in self.counted_starts:
             builder, units, steps = self.builder, self.instance.units, self.instance.steps
-            start = self._starts[unit] = builder.columns(f"start.{units.names[unit]}", steps, 0, units.may_run[unit])
+            start = self.counted_starts[unit] = builder.columns(
+                f"start.{units.names[unit]}", steps, 0, units.may_run[unit]
+            )
             ran_before = float(units.was_on[unit]) * (np.arange(steps) == 0)
             rows = builder.rows(f"start_counted.{units.names[unit]}", steps, lower=-ran_before)
             builder.add(rows, start, 1)
             builder.add(rows, self.on[unit], -1)
             builder.add(rows[1:], self.on[unit, :-1], 1)
-        return self._starts[unit]
+        return self.counted_starts[unit]
 
     def exact_starts(self, unit: int) -> Ints:
         """The same, with start[t] <= on[t] and start[t] <= 1 - on[t-1], so that none is false."""

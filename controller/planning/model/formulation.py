@@ -6,8 +6,9 @@ from controller.base.linear import Builder
 from controller.planning.model.buses import add_buses
 from controller.planning.model.curves import add_curve
 from controller.planning.model.draft import Draft
+from controller.planning.model.hints import hints_of
 from controller.planning.model.instance import Instance
-from controller.planning.model.linear_model import Model, Opposed
+from controller.planning.model.linear_model import Model, Opposed, Switching
 from controller.planning.model.stores import add_stores
 from controller.planning.model.supplies import add_sales_limit, add_supplies
 
@@ -35,6 +36,7 @@ def formulate(instance: Instance) -> Model:
         for on_off_rows in rule.on_off_rows(instance.grid):
             on_off_rows.add_to(draft)
     opposed = Opposed(*(np.concatenate(parts) for parts in zip(lossy, tempting, *draft.opposed, strict=True)))
-    return Model(
-        builder.matrix(), on, weights, weight_rows, point_load, discharge, charge, buy, sell, opposed, instance.regions
-    )
+    hints, size_kw = hints_of(instance), np.abs(curves.flow_kw[curves.row[:, 0]]).max(axis=(1, 2), initial=0)
+    switching = Switching(size_kw, units.was_on, hints.min_up, hints.min_down, draft.counted_starts)
+    flows = discharge, charge, buy, sell
+    return Model(builder.matrix(), on, weights, weight_rows, point_load, *flows, opposed, instance.regions, switching)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from controller.base.arrays import Floats, Ints
+from controller.base.arrays import Bools, Floats, Ints
 from controller.base.linear import Matrix
 from controller.planning.model.instance import RegionTable
 
@@ -14,6 +14,19 @@ class Opposed(NamedTuple):
 
     first: Ints
     second: Ints
+
+
+class Switching(NamedTuple):
+    """What a search for whole schedules should know of each unit."""
+
+    size_kw: Floats
+    """Its largest flow."""
+    was_on: Bools
+    min_up: Ints
+    """In steps."""
+    min_down: Ints
+    starts: Mapping[int, Ints]
+    """For each unit whose starts are counted, [step]: their columns."""
 
 
 @dataclass(frozen=True)
@@ -36,3 +49,4 @@ class Model:
     opposed: Opposed
     regions: Mapping[int, RegionTable]
     """The units whose points are corners of regions, in which any may be mixed."""
+    switching: Switching

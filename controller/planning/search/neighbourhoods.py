@@ -53,6 +53,13 @@ def some_decisions(search: Search, on: Bools, rng: np.random.Generator, size: fl
     return free
 
 
+def near_edges(on: Bools, steps: int) -> Bools:
+    """Around each start and stop, and at the horizon's ends."""
+    edges = np.diff(on, axis=1, prepend=False)
+    edges[:, -1] |= on[:, -1]
+    return _widened(edges, steps)
+
+
 def _disputed(search: Search, on: Bools, rng: np.random.Generator) -> Bools:
     disputed, relaxed = np.zeros_like(on), search.pool.relaxed
     for other in search.pool.elite:

@@ -1,5 +1,6 @@
 """What the threads of one planning call share."""
 
+import threading
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +11,7 @@ from controller.planning.anneal.layout import Layout
 from controller.planning.model.instance import Decisions, Instance
 from controller.planning.model.linear_model import Model
 from controller.planning.search.finish import Judge
+from controller.planning.search.hourly import HourlySearch
 from controller.planning.search.limit import SearchLimit
 from controller.planning.search.pool import Pool
 
@@ -28,6 +30,14 @@ class Search:
     head_start: list[tuple[Decisions, Floats]]
     """The standing swarm's schedules, best first, each with its weights."""
     failures: list[Exception] = field(default_factory=list)
+    _hourly: dict[bool, HourlySearch] = field(default_factory=dict)
+    _lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def hourly(self, *, steady: bool) -> HourlySearch:
+        with self._lock:
+            if steady not in self._hourly:
+                self._hourly[steady] = HourlySearch(self.instance, self.pool.near if steady else None)
+        return self._hourly[steady]
 
     def incumbent(self) -> Decisions:
         best, _ = self.pool.leaders()

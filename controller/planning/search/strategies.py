@@ -34,6 +34,8 @@ def auto(thread: SearchThread, number: int, threads: int) -> None:
         _open_quickly(thread)
     if number == 0:
         thread.take_head_start()
+        if threads > 1 and limit.seconds < 2 * LP_SECONDS_PER_DECISION * thread.search.model.on.size:
+            thread.anneal_hourly_relaxation()
         thread.relax()
         if hidden_rule:
             _open_with_dives(thread)
@@ -59,12 +61,12 @@ def ahead(thread: SearchThread, swarm_weight: float) -> None:
 def _tactics(thread: SearchThread, swarm_weight: float) -> list[Tactic]:
     linear = 1.05 - (0.0 if thread.search.instance.has_hidden_rule else _on_off_share(thread))
     return [
-        Tactic(thread.anneal_best, 2.0),
+        Tactic(thread.anneal_best, 2.0 - 1.2 * linear),
         Tactic(thread.shift_edges, 1.5 * linear, needs_solver=True),
-        Tactic(thread.anneal_part, 1.0),
-        Tactic(thread.dive_hourly, 0.3 + 0.7 * linear, needs_solver=True),
+        Tactic(thread.anneal_part, 1.0 - 0.5 * linear),
+        Tactic(thread.dive_hourly, 0.5 + 2.5 * linear, needs_solver=True),
         Tactic(thread.dive_part, linear, needs_solver=True),
-        Tactic(thread.anneal_relaxation, 0.8),
+        Tactic(thread.anneal_relaxation, 0.8 - 0.5 * linear),
         Tactic(thread.branch_part, 0.3 + 2 * linear, needs_solver=True, needs_s=LONG_TACTIC_NEEDS_S),
         Tactic(thread.dive_all, 0.4 * linear, needs_solver=True, needs_s=LONG_TACTIC_NEEDS_S),
         Tactic(thread.fly, swarm_weight, needs_s=LONG_TACTIC_NEEDS_S),

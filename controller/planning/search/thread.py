@@ -7,13 +7,13 @@ import numpy as np
 
 from controller.base.arrays import Bools, Floats
 from controller.planning.anneal.annealer import Focus
-from controller.planning.model.coarse import coarsened, refined
-from controller.planning.model.formulation import formulate
+from controller.planning.model.coarse import refined
 from controller.planning.model.instance import Candidate, Decisions
 from controller.planning.model.ties import tie_costs
 from controller.planning.search import neighbourhoods
 from controller.planning.search.pool import AGREEMENT, purchases
 from controller.planning.search.shared import Search
+from controller.planning.solve.dive import DiveStyle
 from controller.planning.solve.solver import Solver
 from controller.planning.swarm.particles import Swarm, SwarmRule
 
@@ -24,6 +24,10 @@ SWARM_SIZE = 3
 HEAD_STARTS_TRIED = 2
 DIVE_PATIENCE = 0.002
 """The share of the purchases that one batch of a dive may cost."""
+PROMISING = 1.5
+"""An hourly schedule within this many times that share of the best one may be the better at the real steps."""
+EDGE_REACH = 3
+DISPATCH_S_PER_DECISION = 2e-5
 NODES_WITHOUT_CLOCK = 50
 
 
@@ -38,7 +42,7 @@ class SearchThread:
         self.swarm: Swarm | None = None
         self.swarm_size = SWARM_SIZE
         self._label = ""
-        self._shifted = np.zeros(0, bool)
+        self._shifted: set[bytes] = set()
 
     def keep_near_future(self, steady: bool) -> None:
         """Whether the next tactic leaves the last plan's near future as it is."""
@@ -47,6 +51,15 @@ class SearchThread:
 
     def relax(self) -> None:
         self._ask("relaxation", "relax", self.limit.seconds_left)
+
+    def anneal_hourly_relaxation(self) -> None:
+        """For a limit that is too short to wait for the relaxation at the real steps."""
+        model = self.search.hourly(steady=self.steady).model
+        for finding in list(self.solver.ask("relax_hourly", 0.6 * self.limit.seconds_left, model)):
+            if finding.decisions and finding.share_on is not None:
+                self.pool.solver_answered = True
+                rounded = finding.decisions._replace(on=finding.share_on > 0.35)
+                self._anneal(refined(self.search.instance, rounded), 0.04, None)
 
     def dispatch(self, start: Decisions, found_by: str) -> None:
         self.annealer.place(start)
@@ -104,29 +117,31 @@ class SearchThread:
 
     def shift_edges(self) -> None:
         """A second pass over the same schedule would find nothing, so that gets a dive instead."""
-        units = self.search.instance.units
-        on, free = self._within(self._incumbent().on, units.may_run & ~units.must_run & ~units.idles_freely[:, None])
-        if np.array_equal(on, self._shifted):
+        if not self._shift(self._incumbent().on):
             self.dive_part()
-            return
-        self._shifted = on
-        self._ask("shifting edges", "shift_edges", self.limit.share(0.08, least_s=0.1), on, free, self._seed())
 
     def dive_hourly(self) -> None:
-        """Dive at hourly steps, and anneal the answer gently at the real ones."""
-        instance = self.search.instance
+        """Dive on all or a part of the best hourly schedule, and fit a good answer to the real steps."""
         if self.limit.spent:
             return
-        model = formulate(coarsened(instance, self.pool.near if self.steady else None))
-        seconds = min(self.limit.share(0.1, least_s=0.15), 0.7 * self.limit.seconds_left)
-        found = list(self.solver.ask("dive_hourly", seconds, model, self._patience(), 15, self._seed()))
-        if found and found[-1].decisions:
-            self.annealer.place(refined(instance, found[-1].decisions))
-            if instance.has_hidden_rule:
-                # The dive kept that rule, and annealing may not.
-                self._polish("diving at hourly steps")
+        instance, hourly = self.search.instance, self.search.hourly(steady=self.steady)
+        hourly.dives += 1
+        style = self._dive_style(100, 15, whim=0.0 if hourly.dives == 1 else 0.7)
+        free, cutoff = hourly.some_decisions(self.rng), hourly.best_cost + PROMISING * style.patience
+        seconds = min(self.limit.share(0.2, least_s=0.25), 0.85 * self.limit.seconds_left)
+        found = list(self.solver.ask("dive_hourly", seconds, hourly.model, hourly.best_on, free, cutoff, style))
+        if not found or (coarse := found[-1].decisions) is None:
+            return
+        is_whole = found[-1].share_on is None
+        if not (hourly.note(found[-1].cost, coarse.on) if is_whole else math.isinf(hourly.best_cost)):
+            return
+        self.annealer.place(refined(instance, coarse))
+        if is_whole and self.may_polish:
+            self._polish("diving at hourly steps")
+        if not is_whole or not self.may_polish:
             self._cool(0.02, None, 0.25)
             self._polish("diving at hourly steps")
+        self._shift(self.annealer.walk.on.copy())
 
     def branch_part(self) -> None:
         on = self._incumbent().on
@@ -197,7 +212,8 @@ class SearchThread:
         moves = int(share * self._effort * part.step_count * part.feeder_count) + 1
         if focus is None:
             self._effort = min(self._effort * (1 + 0.4 * share), MOST_MOVES_PER_DECISION)
-        seconds = min(self.limit.share(0.4), 0.8 * self.limit.seconds_left)
+        left_s, dispatch_s = self.limit.seconds_left, DISPATCH_S_PER_DECISION * self.search.model.on.size
+        seconds = min(self.limit.share(0.4), 0.8 * left_s, max(left_s - dispatch_s, 0.4 * left_s))
         self.annealer.cool(self._reference(), hottest, moves, seconds, focus)
 
     def _improve_particle(self) -> None:
@@ -230,10 +246,22 @@ class SearchThread:
     def _dive(self, free: Bools, cutoff: float) -> None:
         on, free = self._within(self._incumbent().on, free)
         seconds = self.limit.share(0.15, least_s=0.2)
-        self._ask("diving", "dive", seconds, on, free, cutoff, self._patience(), 60, self._seed())
+        self._ask("diving", "dive", seconds, on, free, cutoff, self._dive_style(100, 60, whim=0.7))
 
-    def _patience(self) -> float:
-        return DIVE_PATIENCE * purchases(self.search.instance, self._reference())
+    def _dive_style(self, unit_solves: int, batch_solves: int, whim: float) -> DiveStyle:
+        patience = DIVE_PATIENCE * purchases(self.search.instance, self._reference())
+        return DiveStyle(
+            self._seed(), patience, unit_solves * (not whim or self.rng.random() < 0.75), batch_solves, whim
+        )
+
+    def _shift(self, on: Bools) -> bool:
+        """Whether the schedule was new to this."""
+        on, free = self._within(on, neighbourhoods.near_edges(on, EDGE_REACH))
+        if not self.may_polish or on.tobytes() in self._shifted:
+            return False
+        self._shifted.add(on.tobytes())
+        self._ask("shifting edges", "shift_edges", self.limit.share(0.08, least_s=0.1), on, free, self._seed())
+        return True
 
     def _seed(self) -> int:
         return int(self.rng.integers(2**31))

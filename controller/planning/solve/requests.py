@@ -1,7 +1,8 @@
 """What a solver process can be asked to do with one model."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +11,15 @@ from controller.base.arrays import Bools, Floats
 from controller.base.linear import Builder
 from controller.planning.model.instance import Decisions
 from controller.planning.model.linear_model import Model
-from controller.planning.solve.dive import dive
+from controller.planning.solve.dive import DiveStyle, dive
 from controller.planning.solve.edges import shift_edges, swap_regions
 from controller.planning.solve.integer import RELATIVE_GAP, Limits, branch_and_bound, with_choices
-from controller.planning.solve.warm_lp import Point, WarmLp, decisions_at
+from controller.planning.solve.warm_lp import OutOfTimeError, Point, WarmLp, decisions_at, is_settled
 
 MISLEADING_LOSS = 3e-4
 """A point that loses this share of its cost when put back on the curves was found on a false curve."""
 SETTLING_SHARE = 0.15
-"""The part of an integer search's time that is kept for setting the loads of its answer."""
+"""The part of a search's time that is kept for setting the loads of its answer."""
 
 
 class Finding(NamedTuple):
@@ -35,22 +36,20 @@ class SolverRequests:
 
     def __init__(self, model: Model, report: Callable[[Finding], None]) -> None:
         self._model, self._report = model, report
-        self._lp = WarmLp(model)
-        self.highs = self._lp.highs
+        self._deadline = np.inf
+        self._bent_units: set[int] = set()
         self._curves_mislead = False
 
     def begin(self, seconds: float) -> None:
-        self._lp.deadline = time.monotonic() + seconds
-        self._lp.release()
+        self._deadline = time.monotonic() + seconds
 
     def relax(self) -> None:
-        if point := self._lp.solve():
+        if point := self._lp().solve():
             self._report(Finding(np.inf, decisions_at(self._model, point.x), point.cost, point.x[self._model.on]))
 
     def dispatch(self, on: Bools, load: Floats, cutoff: float) -> None:
         """The best loads and flows for `on`. Where bent curves mislead the LP, the segments of `load` are tried too."""
-        lp = self._lp
-        lp.fix(self._model.on, on)
+        lp = self._lp(on)
         loose = lp.solve(cutoff)
         with lp.for_now():
             self._found(settled := lp.settle(loose, cutoff))
@@ -63,10 +62,9 @@ class SolverRequests:
 
     def break_ties(self, on: Bools, load: Floats, cutoff: float, tie_costs: Floats) -> None:
         """The most sensible of the cheapest loads and flows for `on`, on the curve segments of `load` if need be."""
-        lp = self._lp
+        lp = self._lp(on)
         for confined in [False, True]:
             lp.release()
-            lp.fix(self._model.on, on)
             for unit in lp.bent_units if confined else ():
                 lp.confine(unit, on[unit], load[unit])
             optimum = lp.settle(lp.solve(cutoff), cutoff)
@@ -74,31 +72,41 @@ class SolverRequests:
                 self._found(point)
                 return
 
-    def dive(self, on: Bools, free: Bools, cutoff: float, patience: float, most_solves: int, seed: int) -> None:
-        self._lp.fix(self._model.on[~free], on[~free])
-        self._found(dive(self._lp, np.random.default_rng(seed), patience, cutoff, most_solves))
+    def dive(self, on: Bools, free: Bools, cutoff: float, style: DiveStyle) -> None:
+        lp = self._lp(on, free)
+        if point := dive(lp, style, cutoff + style.patience / 2):
+            self._shift_edges(lp, point, style.seed)
 
     def shift_edges(self, on: Bools, free: Bools, seed: int) -> None:
-        lp = self._lp
-        for point in shift_edges(lp, on, free, np.random.default_rng(seed)):
-            with lp.for_now():
-                self._found(lp.settle(point))
+        lp = self._lp(on, free)
+        lp.fix(self._model.on, on)
+        if point := lp.solve():
+            self._shift_edges(lp, point, seed)
 
-    def dive_hourly(self, coarse: Model, patience: float, most_solves: int, seed: int) -> None:
+    def relax_hourly(self, coarse: Model) -> None:
+        self._relax_hourly(WarmLp(coarse), np.inf)
+
+    def dive_hourly(self, coarse: Model, on: Bools, free: Bools, cutoff: float, style: DiveStyle) -> None:
         """Dive on another, coarser model. Its relaxation is reported first, in case time runs out."""
-        lp = WarmLp(coarse)
-        lp.deadline = self._lp.deadline
-        if root := lp.solve():
-            self._report(Finding(decisions=decisions_at(coarse, root.x)))
-            if point := dive(lp, np.random.default_rng(seed), patience, np.inf, most_solves):
-                self._report(Finding(decisions=decisions_at(coarse, point.x)))
+        lp = WarmLp(coarse, on, free)
+        began = time.monotonic()
+        if point := self._relax_hourly(lp, cutoff) and dive(lp, style, cutoff):
+            # Where time is short, edges are better shifted at the real steps.
+            lp.deadline = (began + self._deadline) / 2
+            point = _last_in_time(point, shift_edges(lp, point, range(len(on)), np.random.default_rng(style.seed)))
+            self._report(Finding(point.cost, decisions_at(coarse, point.x)))
+
+    def _relax_hourly(self, lp: WarmLp, cutoff: float) -> Point | None:
+        lp.deadline = self._deadline
+        if root := lp.solve(cutoff):
+            self._report(Finding(decisions=decisions_at(lp.model, root.x), share_on=root.x[lp.model.on]))
+        return root
 
     def search(self, on: Bools, free: Bools, cutoff: float, nodes: int | None) -> None:
         """Branch and bound on a neighbourhood. Curves are held exactly only once that has proved to matter."""
-        lp, model = self._lp, self._model
-        lp.fix(model.on[~free], on[~free])
+        lp, model = self._lp(on, free), self._model
         matrix = model.matrix._replace(lower=lp.lower, upper=lp.upper)
-        bent_units = sorted(lp.bent_units) if self._curves_mislead else []
+        bent_units = sorted(self._bent_units) if self._curves_mislead else []
         point, _ = branch_and_bound(with_choices(model, matrix, bent_units), self._limits(nodes, cutoff))
         if point:
             settled = self._settled(point)
@@ -107,12 +115,12 @@ class SolverRequests:
 
     def prove(self, cutoff: float, nodes: int | None, every_curve: bool) -> None:
         """Branch and bound on the whole problem. Leaving curves loose only lowers the bound, which stays proven."""
-        model, lp = self._model, self._lp
+        model = self._model
         if every_curve:
-            lp.bent_units.update(range(len(model.on)))
+            self._bent_units.update(range(len(model.on)))
         held: list[int] | None = None
-        while held != sorted(lp.bent_units):
-            held = sorted(lp.bent_units)
+        while held != sorted(self._bent_units):
+            held = sorted(self._bent_units)
             exact = with_choices(model, model.matrix, held)
             point, bound = branch_and_bound(exact, self._limits(nodes, cutoff), self._progress)
             self._report(Finding(bound=bound))
@@ -140,20 +148,42 @@ class SolverRequests:
             self._found(settled)
 
     def _limits(self, nodes: int | None, cutoff: float) -> Limits:
-        seconds = self._lp.deadline - time.monotonic()
+        seconds = self._deadline - time.monotonic()
         return Limits(seconds - min(SETTLING_SHARE * seconds, 0.5), nodes, cutoff)
 
     def _progress(self, x: Floats | None, cost: float, bound: float) -> None:
         self._report(Finding(bound=bound))
-        if x is not None and self._lp.is_settled(x):
+        if x is not None and is_settled(self._model, x):
             self._found(Point(cost, x))
 
     def _settled(self, point: Point) -> Point | None:
         """Solve again with the point's choices fixed, which clears the integer tolerance out of its flows."""
-        self._lp.release()
-        self._lp.fix_choices(point.x)
-        return self._lp.settle(self._lp.solve())
+        lp = self._lp(point.x[self._model.on] > 0.5)
+        lp.fix_choices(point.x)
+        return lp.settle(lp.solve())
+
+    def _lp(self, on: Bools | None = None, free: Bools | None = None) -> WarmLp:
+        lp = WarmLp(self._model, on, free)
+        lp.deadline, lp.bent_units = self._deadline, self._bent_units
+        return lp
+
+    def _shift_edges(self, lp: WarmLp, start: Point, seed: int) -> None:
+        """Settling is dear, so it waits for the end, for which some time is kept."""
+        now = time.monotonic()
+        lp.deadline = now + (1 - SETTLING_SHARE) * (self._deadline - now)
+        point = _last_in_time(start, shift_edges(lp, start, range(len(self._model.on)), np.random.default_rng(seed)))
+        lp.deadline = self._deadline
+        lp.fix(self._model.on, point.x[self._model.on].round())
+        self._found(lp.settle(point))
 
     def _found(self, point: Point | None) -> None:
         if point:
             self._report(Finding(point.cost, decisions_at(self._model, point.x)))
+
+
+def _last_in_time(start: Point, better: Iterator[Point]) -> Point:
+    last = start
+    with suppress(OutOfTimeError):
+        for point in better:
+            last = point
+    return last

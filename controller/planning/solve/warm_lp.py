@@ -11,11 +11,14 @@ from controller.base.arrays import Bools, Floats, Ints
 from controller.base.highs import Status, load_highs, run_highs
 from controller.planning.model.instance import Decisions
 from controller.planning.model.linear_model import Model
+from controller.planning.solve.narrowing import fix_what_follows, narrowed
 from controller.planning.solve.regions import between_regions, corner_weights, likeliest_regions
 
 NEGLIGIBLE = 1e-7
 MOST_SETTLING_ROUNDS = 200
 NO_PRICE = 1e-9
+PERTURBATION = 0.01
+"""Of HiGHS's usual. Beside the penalties, that is so large that every solve ends with clearing it away."""
 
 
 class OutOfTimeError(Exception):
@@ -28,26 +31,35 @@ class Point(NamedTuple):
 
 
 class WarmLp:
-    """`lower`, `upper` and `row_lower` are edited in place; `solve` hands HiGHS what changed."""
+    """`lower`, `upper` and `row_lower` are edited in place; `solve` hands HiGHS what changed.
 
-    def __init__(self, model: Model) -> None:
+    With `on`, the decisions that are not `free` are fixed for good, and HiGHS sees only what is left.
+    """
+
+    def __init__(self, model: Model, on: Bools | None = None, free: Bools | None = None) -> None:
         self.model = model
         self.deadline = np.inf
         self.solves = 0
         self.bent_units: set[int] = set()
         """The units that have been seen to leave their curve."""
+        self._widest = model.matrix.lower.copy(), model.matrix.upper.copy()
+        self.lower, self.upper = self._widest
+        if on is not None:
+            fixed = np.ones_like(on) if free is None else ~free
+            self.fix(model.on[fixed], on[fixed])
+        fix_what_follows(model, *self._widest)
+        self._part = narrowed(model, *self._widest)
         # Presolve costs more than it saves on these models, and would stand between re-solves and their basis.
-        self._highs = load_highs(model.matrix, presolve="off")
+        self._highs = load_highs(
+            self._part.matrix, presolve="off", dual_simplex_cost_perturbation_multiplier=PERTURBATION
+        )
+        self._answer: Any = None
         self.release()
-        self._loaded = self.lower.copy(), self.upper.copy(), self.row_lower.copy()
-
-    @property
-    def highs(self) -> Any:
-        return self._highs
+        self._loaded = self._seen_by_highs()
 
     def release(self) -> None:
-        matrix = self.model.matrix
-        self.lower, self.upper, self.row_lower = matrix.lower.copy(), matrix.upper.copy(), matrix.row_lower.copy()
+        self.lower, self.upper = (bounds.copy() for bounds in self._widest)
+        self.row_lower = self.model.matrix.row_lower.copy()
 
     @contextmanager
     def for_now(self) -> Iterator[None]:
@@ -58,20 +70,26 @@ class WarmLp:
 
     def fix(self, columns: Ints, values: Any) -> None:
         """Fix columns, as near to `values` as the model's own bounds allow."""
-        matrix = self.model.matrix
-        self.lower[columns] = self.upper[columns] = np.clip(values, matrix.lower[columns], matrix.upper[columns])
+        lowest, highest = self._widest
+        self.lower[columns] = self.upper[columns] = np.clip(values, lowest[columns], highest[columns])
+
+    def is_open(self, columns: Ints) -> Bools:
+        """Which of them are not fixed for good."""
+        return np.asarray(self._widest[0][columns] < self._widest[1][columns])
 
     def solve(self, cutoff: float = np.inf) -> Point | None:
         """The optimum, or None where there is none under `cutoff`."""
         seconds = self.deadline - time.monotonic()
         if seconds <= 0:
             raise OutOfTimeError
-        highs, (lower, upper, row_lower) = self._highs, self._loaded
-        columns = np.flatnonzero((lower != self.lower) | (upper != self.upper)).astype(np.int32)
-        highs.changeColsBounds(len(columns), columns, self.lower[columns], self.upper[columns])
-        for row in np.flatnonzero(row_lower != self.row_lower).tolist():
-            highs.changeRowBounds(row, self.row_lower[row], self.model.matrix.row_upper[row])
-        self._loaded = self.lower.copy(), self.upper.copy(), self.row_lower.copy()
+        if (self.lower > self.upper).any():
+            return None
+        highs, part, before = self._highs, self._part, self._loaded
+        lower, upper, row_lower = self._loaded = self._seen_by_highs()
+        columns = np.flatnonzero((lower != before[0]) | (upper != before[1])).astype(np.int32)
+        highs.changeColsBounds(len(columns), columns, lower[columns], upper[columns])
+        for row in np.flatnonzero(row_lower != before[2]).tolist():
+            highs.changeRowBounds(row, row_lower[row], part.matrix.row_upper[row])
         # The limit is on the solver's whole life, not on one run.
         highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
         highs.setOptionValue("objective_bound", cutoff)
@@ -81,7 +99,19 @@ class WarmLp:
             raise OutOfTimeError
         if status != Status.kOptimal or highs.getObjectiveValue() > cutoff:
             return None
-        return Point(highs.getObjectiveValue(), np.array(highs.getSolution().col_value))
+        x, self._answer = self.lower.copy(), highs.getSolution()
+        x[part.columns] = self._answer.col_value
+        return Point(highs.getObjectiveValue(), x)
+
+    def reduced_costs(self) -> Floats:
+        """At the last point found: no change of a column costs less than this, for each 1 that it rises."""
+        costs = np.zeros(len(self.lower))
+        costs[self._part.columns] = self._answer.col_dual
+        return costs
+
+    def _seen_by_highs(self) -> tuple[Floats, Floats, Floats]:
+        part = self._part
+        return self.lower[part.columns], self.upper[part.columns], (self.row_lower - part.activity)[part.rows]
 
     def settle(self, point: Point | None, cutoff: float = np.inf) -> Point | None:
         """From a point with whole on/off values to one that stays on every curve and never flows both ways."""
@@ -103,25 +133,22 @@ class WarmLp:
 
         They are those that stay on every bound which has a price in it.
         """
-        highs, matrix, answer = self._highs, self.model.matrix, self._highs.getSolution()
-        columns, rows = (np.flatnonzero(np.abs(dual) > NO_PRICE) for dual in (answer.col_dual, answer.row_dual))
-        rows = rows[self.row_lower[rows] < matrix.row_upper[rows]]
-        every_column, row_values = np.arange(len(tie_costs), dtype=np.int32), np.array(answer.row_value)[rows]
+        highs, matrix, kept, answer = self._highs, self._part.matrix, self._part.columns, self._answer
+        columns = np.flatnonzero(np.abs(self.reduced_costs()) > NO_PRICE)
+        rows = np.flatnonzero((np.abs(answer.row_dual) > NO_PRICE) & (self._loaded[2] < matrix.row_upper))
+        every_column, row_values = np.arange(len(kept), dtype=np.int32), np.array(answer.row_value)[rows]
         with self.for_now():
             self.fix(columns, optimum.x[columns])
             for row, value in zip(rows.tolist(), row_values.tolist(), strict=True):
                 highs.changeRowBounds(row, value, value)
-            highs.changeColsCost(len(every_column), every_column, tie_costs)
+            highs.changeColsCost(len(every_column), every_column, tie_costs[kept])
             try:
                 point = self.settle(self.solve())
             finally:
                 highs.changeColsCost(len(every_column), every_column, matrix.cost)
                 for row in rows.tolist():
                     highs.changeRowBounds(row, self._loaded[2][row], matrix.row_upper[row])
-        return point and Point(matrix.offset + float(matrix.cost @ point.x), point.x)
-
-    def is_settled(self, x: Floats) -> bool:
-        return not off_curve(self.model, x) and not flows_both_ways(self.model, x).any()
+        return point and Point(matrix.offset + float(matrix.cost @ point.x[kept]), point.x)
 
     def fix_choices(self, x: Floats) -> None:
         """Fix on/off, curve segments and directions of flow as they are in `x`."""
@@ -165,6 +192,10 @@ class WarmLp:
         both = flows_both_ways(self.model, x)
         self.upper[np.where(x[first] >= x[second], second, first)[both]] = 0
         return bool(both.any())
+
+
+def is_settled(model: Model, x: Floats) -> bool:
+    return not off_curve(model, x) and not flows_both_ways(model, x).any()
 
 
 def flows_both_ways(model: Model, x: Floats) -> Bools:

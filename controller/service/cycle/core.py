@@ -17,7 +17,6 @@ from controller.base.errors import InputError
 from controller.forecast.forecaster import Forecaster
 from controller.links.protocol import Reading, Setpoints
 from controller.planning.planner import PlanningError
-from controller.planning.revision import Reviser
 from controller.planning.search.last_plan import Particle
 from controller.plant.model import Plant
 from controller.plant.plan import Plan
@@ -93,7 +92,6 @@ class Core:
         self._planned_plant = with_switch_margins(plant)
         self._bill_ends = bill_ends
         self.pacer = Pacer(plant, bill_ends)
-        self._reviser = Reviser()
         self._step_opening: State | None = None
         self._last_planned: Decision | None = None
         self._plan_conditions: list[AlarmCondition] = []
@@ -299,7 +297,7 @@ class Core:
     def revise(self, now: datetime) -> Setpoints | None:
         """A cycle that only fits the last plan to the latest readings. None where it takes a whole one."""
         with suppress(PlanningError):
-            if decision := revise(self.situation(now), self._reviser):
+            if decision := revise(self.situation(now)):
                 return self._commanded(decision, now)
         return None
 

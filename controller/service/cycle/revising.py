@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.planning.revision import Reviser
+from controller.planning import revision
 from controller.planning.search.pool import DEFAULT_MIN_GAIN_SHARE
 from controller.plant.judging.costs import PENALTIES
 from controller.plant.state import fit_state
@@ -21,7 +21,7 @@ ON_COURSE_SHARE = 0.01
 TROUBLE = (*(kind for kind in PENALTIES if kind != "pacing"), "peak", "rules")
 
 
-def revise(situation: Situation, reviser: Reviser) -> Decision | None:
+def revise(situation: Situation) -> Decision | None:
     """The last decision itself where its first step went as planned.
 
     None where a search is needed: no revision verifies, or it has a shortfall or a peak that the last plan had not.
@@ -45,7 +45,7 @@ def revise(situation: Situation, reviser: Reviser) -> Decision | None:
         budget_worth=situation.budget_worth,
     )
     problem = apply_overrides(bare, situation.overrides)
-    if (revised := reviser.revised(problem, last.plan)) is None:
+    if (revised := revision.revised(problem, last.plan)) is None:
         return None
     plan, verdict = revised
     worse_by = sum(verdict.costs.get(kind, 0.0) - last.costs.get(kind, 0.0) for kind in TROUBLE)
