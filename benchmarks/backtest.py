@@ -102,7 +102,7 @@ EXAMPLES = {
 }
 PAIRED_DAYS = {
     "campus": [date(2016, 4, 19)],
-    "hospital": [date(2017, 1, 24), date(2017, 6, 20)],
+    "hospital": [date(2017, 4, 11), date(2017, 9, 19)],
     "district": [date(2024, 10, 15)],
     "steam_site": [],
     "factory": [],

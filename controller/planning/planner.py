@@ -17,7 +17,6 @@ from controller.planning.anneal.annealer import Annealer
 from controller.planning.anneal.layout import lay_out
 from controller.planning.model.prepare import prepare
 from controller.planning.search import strategies
-from controller.planning.search.brief import search_briefly
 from controller.planning.search.finish import has_models, with_bound
 from controller.planning.search.last_plan import Particle
 from controller.planning.search.limit import SearchLimit
@@ -97,7 +96,7 @@ def make_plan(
         search = open_search(problem, limit, seed, previous, head_start)
         one_thread = iterations or planner == "milp" or search.pool.penalty
         _run_threads(
-            search, search_briefly if brief else PLANNERS[planner], 1 if one_thread else min(max(threads, 1), 2)
+            search, strategies.briefly if brief else PLANNERS[planner], 1 if one_thread else min(max(threads, 1), 2)
         )
         return _best_verified(search, max(began + time_limit_s - time.monotonic(), 0.05))
 

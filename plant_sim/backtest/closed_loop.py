@@ -21,7 +21,7 @@ from plant_sim.simulator import Simulator
 
 LEAST_PLANNING_SHARE = 0.5
 """Of a cycle's time limit, however long its forecast and checks take."""
-LONGEST_REVISED_HOURS, REVISED_SHARE = 2.0, 1 / 12
+LONGEST_REVISED_HOURS, REVISED_SHARE = 3.0, 1 / 8
 """How long a plan is revised before the next search: in hours, and as a share of the horizon."""
 
 

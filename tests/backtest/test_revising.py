@@ -90,22 +90,22 @@ def test_a_load_that_the_planned_units_cannot_carry_calls_for_a_search():
 
 
 def searches(monkeypatch, time_limit_s=None, iterations=None, fault=lambda simulator: None):
-    """The minutes of three hours at which a whole cycle ran. Prices are published after 150."""
-    published = (START + 2.5 * HOUR).astimezone(PLANT.zone)
+    """The minutes of four hours at which a whole cycle ran. Prices are published after 210."""
+    published = (START + 3.5 * HOUR).astimezone(PLANT.zone)
     effort = effort_for(time_limit_s, iterations, 0, 1, None)
     setting = Export(PLANT, LOADS).setting(START, START + 2 * DAY, None, time(published.hour, 30), effort)
     simulator, minutes, cycle = Simulator(PLANT, setting.loads, START, seed=None), [], Core.cycle
     monkeypatch.setattr(Core, "cycle", lambda *a, **k: minutes.append(simulator.minutes) or cycle(*a, **k))
     loop = ClosedLoop(setting, simulator, foresees=False)
-    for minute in range(181):
+    for minute in range(241):
         fault(simulator)
         loop.steer(due=minute % 30 == 0)
         simulator.advance()
     return minutes
 
 
-def test_it_searches_every_two_hours_and_when_prices_come(monkeypatch):
-    assert searches(monkeypatch) == [0, 120, 150]
+def test_it_searches_every_three_hours_and_when_prices_come(monkeypatch):
+    assert searches(monkeypatch) == [0, 180, 210]
 
 
 def test_it_searches_at_once_after_a_trip(monkeypatch):
@@ -118,7 +118,7 @@ def test_it_searches_at_once_after_a_trip(monkeypatch):
 
 @pytest.mark.parametrize("limit", [{"time_limit_s": 0.05}, {"iterations": 1}])
 def test_with_a_limit_every_cycle_searches(monkeypatch, limit):
-    assert set(searches(monkeypatch, **limit)) >= set(range(0, 181, 30))
+    assert set(searches(monkeypatch, **limit)) >= set(range(0, 241, 30))
 
 
 @pytest.mark.slow

@@ -58,6 +58,22 @@ def ahead(thread: SearchThread, swarm_weight: float) -> None:
     _share_time(thread, [tactic for tactic in _tactics(thread, swarm_weight) if tactic.weight], 1.0)
 
 
+def briefly(thread: SearchThread, number: int, threads: int) -> None:
+    """One short pass that is counted in work, so that it gives the same plan on a busy machine as on a quiet one."""
+    hidden_rule = thread.search.instance.has_hidden_rule
+    thread.keep_near_future(True)
+    if hidden_rule:
+        thread.dispatch(thread.search.starts[0], "the last plan")
+        _open_with_dives(thread)
+    else:
+        thread.anneal_last_plan()
+    thread.keep_near_future(False)
+    thread.anneal_near_future()
+    thread.keep_near_future(not _is_change_worthwhile(thread))
+    thread.dive_hourly()
+    thread.judge_promising()
+
+
 def _tactics(thread: SearchThread, swarm_weight: float) -> list[Tactic]:
     linear = 1.05 - (0.0 if thread.search.instance.has_hidden_rule else _on_off_share(thread))
     return [
