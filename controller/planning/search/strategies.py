@@ -13,6 +13,8 @@ SMALL_PROBLEM_DECISIONS = 100
 """Up to this many whole-number decisions, branch and bound is the quickest way to the optimum."""
 LONG_TACTIC_NEEDS_S = 1.5
 LP_SECONDS_PER_DECISION = 1.2e-4
+LINEAR_BESIDE_A_PYTHON_RULE = 0.3
+"""Only annealing sees such a rule, so the methods on the linear model get little time."""
 PROOF_FROM = 0.6
 """The share of a long search after which the first thread turns to raising the bound."""
 PROOF_NEEDS_S = 3.0
@@ -76,11 +78,13 @@ def briefly(thread: SearchThread, number: int, threads: int) -> None:
 
 def _tactics(thread: SearchThread, swarm_weight: float) -> list[Tactic]:
     linear = 1.05 - (0.0 if thread.search.instance.has_hidden_rule else _on_off_share(thread))
+    if thread.pool.penalty:
+        linear = min(linear, LINEAR_BESIDE_A_PYTHON_RULE)
     return [
         Tactic(thread.anneal_best, 2.0 - 1.2 * linear),
         Tactic(thread.shift_edges, 1.5 * linear, needs_solver=True),
         Tactic(thread.anneal_part, 1.0 - 0.5 * linear),
-        Tactic(thread.dive_hourly, 0.5 + 2.5 * linear, needs_solver=True),
+        Tactic(thread.dive_hourly, 0.5 + 3.5 * linear, needs_solver=True),
         Tactic(thread.dive_part, linear, needs_solver=True),
         Tactic(thread.anneal_relaxation, 0.8 - 0.5 * linear),
         Tactic(thread.branch_part, 0.3 + 2 * linear, needs_solver=True, needs_s=LONG_TACTIC_NEEDS_S),
@@ -171,9 +175,10 @@ def _finished(thread: SearchThread) -> bool:
 def _share_time(thread: SearchThread, tactics: list[Tactic], until: float) -> None:
     """Run the tactic that has had least time for its weight. One that improves the plan gains weight."""
     pool, limit = thread.pool, thread.limit
+    typical_s = limit.share(0.05) if limit.timed else 0.0
     while not _finished(thread) and limit.progress < until:
         usable = [t for t in tactics if thread.solver.alive or not t.needs_solver]
-        tactic = min(usable, key=lambda t: (limit.seconds_left < t.needs_s, t.spent / t.weight))
+        tactic = min(usable, key=lambda t: (limit.seconds_left < t.needs_s, (t.spent + typical_s) / t.weight))
         # Near the end, a changed near future must show that its gain cannot be had without the change.
         changed = _is_change_worthwhile(thread)
         thread.keep_near_future(thread.rng.random() < (0.85 if changed and limit.progress > 0.7 else 0.5))

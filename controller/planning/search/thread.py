@@ -127,9 +127,9 @@ class SearchThread:
         instance, hourly = self.search.instance, self.search.hourly(steady=self.steady)
         hourly.dives += 1
         style = self._dive_style(100, 15, whim=0.0 if hourly.dives == 1 else 0.7)
-        free, cutoff = hourly.some_decisions(self.rng), hourly.best_cost + PROMISING * style.patience
+        (on, free), cutoff = hourly.neighbourhood(self.rng), hourly.best_cost + PROMISING * style.patience
         seconds = min(self.limit.share(0.2, least_s=0.25), 0.85 * self.limit.seconds_left)
-        found = list(self.solver.ask("dive_hourly", seconds, hourly.model, hourly.best_on, free, cutoff, style))
+        found = list(self.solver.ask("dive_hourly", seconds, hourly.model, on, free, cutoff, style))
         if not found or (coarse := found[-1].decisions) is None:
             return
         is_whole = found[-1].share_on is None
