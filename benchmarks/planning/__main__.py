@@ -1,4 +1,4 @@
-"""Every figure on the planner: `python -m benchmarks.planning [REFERENCE] [PART...]`. It takes about 25 minutes."""
+"""Every figure on the planner: `python -m benchmarks.planning [REFERENCE] [PART...]`. It takes about 40 minutes."""
 
 import argparse
 from pathlib import Path
@@ -6,15 +6,13 @@ from pathlib import Path
 from benchmarks.planning.extraction import extraction
 from benchmarks.planning.published import paper, ten_units
 from benchmarks.planning.quality import limits, replans, swarms, tail
-from benchmarks.planning.spare_time import spare_time
+from benchmarks.planning.spare_time import spare_bound, spare_time
 from benchmarks.planning.speed import memory, speed
 from benchmarks.planning.steady import steady
 from controller.planning.planner import warm_up
 
-PARTS = {
-    part.__name__: part
-    for part in [limits, replans, tail, spare_time, speed, memory, swarms, paper, ten_units, steady, extraction]
-}
+OF_AUTO = [limits, replans, tail, spare_time, spare_bound, speed, memory, ten_units, steady, extraction]
+PARTS = {part.__name__: part for part in [*OF_AUTO, swarms, paper]}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

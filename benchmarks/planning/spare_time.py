@@ -1,7 +1,6 @@
 """What the time between cycles gains, with the swarm and with the same time given to the other methods."""
 
 import statistics
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -18,7 +17,8 @@ from controller.plant.model import Plant
 from controller.plant.plan import Plan
 from controller.plant.problem import Problem
 
-SEED, DAYS = 3, 4
+SEED, DAYS, DAYS_WITH_A_RULE = 3, 4, 10
+TIE_PERCENT = 0.01
 CYCLE_S, AHEAD_S, BOUND_S = 2, 12, 30
 FORECAST_CHANGE = 0.02
 RULE = {"kind": "python", "function": "crew.py:one_crew"}
@@ -50,30 +50,32 @@ def _proven_percent(problem: Problem, plan: Plan) -> float:
 
 
 def spare_time(reference: Path | None) -> None:
-    names = at_hand(reference, ["hospital", "campus", "factory"])
+    def row(name: str) -> list[str]:
+        has_rule, rng, changes = name == "factory", np.random.default_rng(SEED), []
+        for day in random_days(reference, name, DAYS_WITH_A_RULE if has_rule else DAYS, SEED):
+            problem = _with_rule(day) if has_rule else day
+            changes.append(_next_costs(problem, make_plan(problem, time_limit_s=CYCLE_S), rng))
+        arms = np.transpose(changes)
+        lead = arms[1] - arms[0]
+        score = f"{(lead > TIE_PERCENT).sum()} / {(lead < -TIE_PERCENT).sum()} of {len(lead)}"
+        return [
+            name + " with a Python rule" * has_rule,
+            *(f"{arm.mean():+.2f} / {arm.min():+.2f}" for arm in arms),
+            score,
+        ]
 
-    def rows() -> Iterator[list[str]]:
-        for name in names:
-            has_rule = name == "factory"
-            problems = [_with_rule(day) if has_rule else day for day in random_days(reference, name, DAYS, SEED)]
-            plans, rng = [make_plan(problem, time_limit_s=CYCLE_S) for problem in problems], np.random.default_rng(SEED)
-            changes = np.array([_next_costs(problem, plan, rng) for problem, plan in zip(problems, plans, strict=True)])
-            with ThreadPoolExecutor(2) as threads:
-                gaps = [
-                    [plan.gap_percent or 0.0 for plan in plans],
-                    list(threads.map(_proven_percent, problems, plans)),
-                ]
-            yield [
-                name + " with a Python rule" * has_rule,
-                *(f"{arm.mean():+.2f} / {arm.min():+.2f}" for arm in changes.T),
-                *(f"{statistics.median(gap):.2f} / {max(gap):.2f}" for gap in gaps),
-            ]
+    headings = ["Plant", "With EPSO: mean / best (%)", "Without (%)", "Days that EPSO won / lost"]
+    rows = map(row, at_hand(reference, ["hospital", "campus", "factory"]))
+    print_table(f"The next cycle's cost after {AHEAD_S} s of planning ahead", headings, rows)
 
-    headings = [
-        "Plant",
-        "With EPSO: mean / best (%)",
-        "Without (%)",
-        "Gap: median / worst (%)",
-        f"After {BOUND_S} s (%)",
-    ]
-    print_table(f"The next cycle's cost after {AHEAD_S} s of planning ahead, and the proven gap", headings, rows())
+
+def spare_bound(reference: Path | None) -> None:
+    def row(name: str) -> list[str]:
+        problems = list(random_days(reference, name, DAYS, SEED))
+        plans = [make_plan(problem, time_limit_s=CYCLE_S) for problem in problems]
+        with ThreadPoolExecutor(2) as threads:
+            gaps = [[plan.gap_percent or 0.0 for plan in plans], list(threads.map(_proven_percent, problems, plans))]
+        return [name, *(f"{statistics.median(gap):.2f} / {max(gap):.2f}" for gap in gaps)]
+
+    rows = map(row, at_hand(reference, ["factory", "hospital", "district", "campus"]))
+    print_table("The proven gap: median / worst", ["Plant", "At once (%)", f"After {BOUND_S} s (%)"], rows)
