@@ -23,7 +23,7 @@ NEAR_HOURS = 4
 SWARM_SIZE = 3
 HEAD_STARTS_TRIED = 2
 DIVE_PATIENCE = 0.002
-"""The share of the purchases that one batch of a dive may cost."""
+"""The share of the purchases that one round of a dive's fixing may cost."""
 PROMISING = 1.5
 """An hourly schedule within this many times that share of the best one may be the better at the real steps."""
 EDGE_REACH = 3
@@ -161,7 +161,7 @@ class SearchThread:
         )
 
     def break_ties(self, seconds: float) -> None:
-        """The last thing that a thread does, while its LP is warm."""
+        """The last thing that a thread does, with the plan that is chosen by then."""
         search, chosen = self.search, self.pool.choice()
         if chosen and seconds > 0:
             cutoff, (on, load) = chosen.cost + AGREEMENT * max(abs(chosen.cost), 1), chosen.decisions[:2]
