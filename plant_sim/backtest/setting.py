@@ -53,7 +53,7 @@ def effort_for(
 ) -> Effort:
     """With neither limit it is `brief`: a short search now and then, and revisions of its plan in between."""
     if time_limit_s is None:
-        return Effort(LONGEST_TIME_LIMIT_S, iterations or 1, 1, seed, brief=iterations is None)
+        return Effort(LONGEST_TIME_LIMIT_S, 1 if iterations is None else iterations, 1, seed, brief=iterations is None)
     if not 0 < time_limit_s <= LONGEST_TIME_LIMIT_S:
         raise InputError(f"--time-limit must be above 0 and at most {LONGEST_TIME_LIMIT_S} s, not {time_limit_s:g}.")
     return Effort(time_limit_s, iterations, 2 if not scheduler and usable_cores() >= 2 * workers else 1, seed)

@@ -6,6 +6,7 @@ from datetime import time, timedelta
 import numpy as np
 import pytest
 
+from controller.base.errors import InputError
 from controller.plant.state import State
 from controller.plant.verify import verify
 from controller.service.cycle.core import Core
@@ -37,11 +38,11 @@ class Expecting(Foresight):
         return replace(sure, p10=sure.p50 - 5, p90=sure.p50 + 5)
 
 
-def after_one_step(load_kw, forecaster=Expecting):
+def after_one_step(load_kw, forecaster=Expecting, plant=PLANT):
     """At a flat price, so that the first chiller just follows the load."""
-    simulator = Simulator(PLANT, LOADS.assign(cooling_kw=load_kw, price=0.1), START, seed=None, state=RUNNING)
+    simulator = Simulator(plant, LOADS.assign(cooling_kw=load_kw, price=0.1), START, seed=None, state=RUNNING)
     expected = looped(LOADS.assign(price=0.1), START, 30, 96)
-    core = Core(PLANT, known=expected, opening=RUNNING, forecaster=forecaster(expected))
+    core = Core(plant, known=expected, opening=RUNNING, forecaster=forecaster(expected))
     core.observe(simulator.reading())
     simulator.accept(core.cycle(START, iterations=1, threads=1, brief=True))
     run_a_step(core, simulator)
@@ -89,6 +90,30 @@ def test_a_load_that_the_planned_units_cannot_carry_calls_for_a_search():
     assert core.decision is searched
 
 
+def test_a_peak_that_is_paid_for_does_not_hide_a_new_shortfall():
+    buses = {"cooling": {"load": "cooling_kw"}, "electricity": {"load": 500}}
+    plant = plant_of(
+        PLANT.units, buses, {"grid": GRID | {"price": "price", "peak_price": 100}}, planning=PLANT.planning
+    )
+    core, simulator = after_one_step(106, plant=plant)
+    assert core.decision.costs["peak"] > 0
+    assert core.revise(simulator.now) is None
+
+
+def test_a_revision_does_not_carry_a_bright_evening_into_the_night():
+    """The inverter's meter shows a trickle at night, so that the band is never closed."""
+    plant = plant_of({}, solar={"roof": {"bus": "electricity", "available_kw": "sun_kw"}}, planning=PLANT.planning)
+    expected = looped(hourly(sun_kw=[100] + [0] * 47), START, 30, 96)
+    simulator = Simulator(plant, hourly(sun_kw=[120] + [0] * 47), START, seed=None)
+    core = Core(plant, known=expected, opening=State(), forecaster=Expecting(expected))
+    core.observe(simulator.reading())
+    simulator.accept(core.cycle(START, iterations=1, threads=1, brief=True))
+    run_a_step(core, simulator)
+    assert core.revise(simulator.now)
+    sun_kw = core.decision.problem.series["sun_kw"]
+    assert (sun_kw[0], sun_kw[1:].max()) == pytest.approx((118, 0), abs=1)
+
+
 def searches(monkeypatch, time_limit_s=None, iterations=None, fault=lambda simulator: None):
     """The minutes of four hours at which a whole cycle ran. Prices are published after 210."""
     published = (START + 3.5 * HOUR).astimezone(PLANT.zone)
@@ -119,6 +144,11 @@ def test_it_searches_at_once_after_a_trip(monkeypatch):
 @pytest.mark.parametrize("limit", [{"time_limit_s": 0.05}, {"iterations": 1}])
 def test_with_a_limit_every_cycle_searches(monkeypatch, limit):
     assert set(searches(monkeypatch, **limit)) >= set(range(0, 241, 30))
+
+
+def test_no_rounds_at_all_are_refused(monkeypatch):
+    with pytest.raises(InputError, match="iterations must be 1 or more"):
+        searches(monkeypatch, iterations=0)
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from controller.base.arrays import Floats
 from controller.base.errors import InputError
 from controller.forecast.forecaster import NO_HISTORY, Forecast
 from controller.planning.look_ahead import levels_after_kwh
@@ -198,10 +199,18 @@ def _forecast(situation: Situation, forecaster: Forecasts, outlook: pd.DataFrame
             raise PlanningError(f"nothing is known of the load {column} yet; map its meter or import its history")
         if column in situation.missed and column in situation.present:
             fading = 0.5 ** (np.arange(len(outlook)) * plant.planning.step_minutes / MISS_HALF_LIFE_MINUTES)
+            fading *= daylight_left(plant, column, quantiles_kw[2])
             quantiles_kw += (situation.present[column] - quantiles_kw[1, 0]) * fading
         p10, p50, p90 = np.maximum(quantiles_kw, 0).round(3).tolist()
         bands[column] = Band(p10=p10, p50=p50, p90=p90, method=method)
     return bands
+
+
+def daylight_left(plant: Plant, column: str, p90_kw: Floats) -> Floats:
+    """The share of a miss in the first step that each step can have. That of a solar array sets with the sun."""
+    if p90_kw[0] > 0 and any(array.available_kw == column for array in plant.solar.values()):
+        return np.asarray(np.clip(p90_kw / p90_kw[0], 0, 1))
+    return np.ones_like(p90_kw)
 
 
 def follow_last_plan(situation: Situation) -> Decision:

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from controller.planning import revision
+from controller.planning.search.finish import SHORTFALL_KW
 from controller.planning.search.pool import DEFAULT_MIN_GAIN_SHARE
 from controller.plant.judging.costs import PENALTIES
+from controller.plant.plan import Plan
 from controller.plant.state import fit_state
-from controller.service.cycle.deciding import Situation, rest_of
+from controller.service.cycle.deciding import Situation, daylight_left, rest_of
 from controller.service.cycle.decision import Band, Decision
 from controller.service.cycle.ordered_problem import apply_overrides
 from controller.service.plant_state.steps import step_length
@@ -24,7 +26,7 @@ TROUBLE = (*(kind for kind in PENALTIES if kind != "pacing"), "peak", "rules")
 def revise(situation: Situation) -> Decision | None:
     """The last decision itself where its first step went as planned.
 
-    None where a search is needed: no revision verifies, or it has a shortfall or a peak that the last plan had not.
+    None where a search is needed: no revision verifies, it sheds more load, or its penalties and peaks cost far more.
     """
     last = situation.last
     first = last.step_at(situation.now) if last else None
@@ -48,10 +50,18 @@ def revise(situation: Situation) -> Decision | None:
     if (revised := revision.revised(problem, last.plan)) is None:
         return None
     plan, verdict = revised
+    # In money, a peak that has since been paid for would hide a new shortfall.
+    if _unmet_kw(plan, 0) > _unmet_kw(last.plan, first) + SHORTFALL_KW:
+        return None
     worse_by = sum(verdict.costs.get(kind, 0.0) - last.costs.get(kind, 0.0) for kind in TROUBLE)
     if worse_by > DEFAULT_MIN_GAIN_SHARE * abs(verdict.costs["purchases"]):
         return None
     return Decision(situation.now, problem, plan, verdict.costs, bands, last.estimated_from, bare)
+
+
+def _unmet_kw(plan: Plan, first: int) -> float:
+    """Summed over the buses, and the steps from `first` on."""
+    return sum(sum(bus.unmet_kw[first:]) for bus in plan.buses.values())
 
 
 def _misses_kw(last: Decision, first: int, situation: Situation) -> dict[str, float]:
@@ -85,7 +95,8 @@ def _corrected_bands(last: Decision, first: int, misses_kw: dict[str, float]) ->
     fading, bands = MISS_CARRIED * 0.5 ** (minutes / MISS_HALF_LIFE_MINUTES), {}
     for column, band in last.bands.items():
         quantiles_kw = np.array([band.p10, band.p50, band.p90])[:, first:]
-        quantiles_kw += misses_kw.get(column, 0.0) * fading * (quantiles_kw[2] > quantiles_kw[0])
+        carried = fading * daylight_left(last.problem.plant, column, np.array(band.p90[first - 1 :]))[1:]
+        quantiles_kw += misses_kw.get(column, 0.0) * carried * (quantiles_kw[2] > quantiles_kw[0])
         p10, p50, p90 = np.maximum(quantiles_kw, 0).round(3).tolist()
         bands[column] = Band(p10=p10, p50=p50, p90=p90, method=band.method)
     return bands

@@ -4,11 +4,13 @@ import tomllib
 from dataclasses import replace
 from datetime import UTC, datetime
 
+import numpy as np
 import pytest
 
 from controller.plant.model import Plant
 from tests.service.rig import (
     PLANT_TOML,
+    START,
     Bench,
     finished_runs,
     loads,
@@ -83,6 +85,19 @@ def test_a_large_miss_causes_one_new_plan_that_starts_from_the_measured_load():
     power_kw = bench.core.decision.problem.series["power_kw"]
     assert power_kw[0] == pytest.approx(900, rel=0.08)
     assert power_kw[-1] < 650
+
+
+def test_a_large_miss_of_the_sun_is_not_carried_into_the_night():
+    frame = loads()
+    hour = (frame.index - START).total_seconds() / 3600 % 24
+    frame["sun_kw"] = np.where((hour < 1) | (hour >= 13), frame["power_kw"] / 5, 0)
+    bench = Bench(plant('[solar.roof]\nbus = "power"\navailable_kw = "sun_kw"\n'), frame)
+    bench.run(2)
+    bench.alter = lambda reading: replace(reading, series={**reading.series, "sun_kw": 150.0})
+    bench.run(10)
+    assert "sun_kw is far from its forecast" in bench.reasons
+    sun_kw = bench.core.decision.problem.series["sun_kw"]
+    assert (sun_kw[0], sun_kw[4:].max()) == pytest.approx((150, 0))
 
 
 def test_a_level_far_from_the_plan_causes_a_new_plan():
