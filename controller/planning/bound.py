@@ -32,7 +32,7 @@ def least_cost(
     matrix = model.matrix._replace(cost=cost, offset=offset)
 
     def proven(matrix: Matrix) -> float:
-        return branch_and_bound(matrix, Limits(seconds, nodes, np.inf)).bound
+        return branch_and_bound(matrix, Limits(seconds, nodes, np.inf, wants_points=False)).bound
 
     bound = proven(matrix._replace(whole=np.zeros_like(matrix.whole)))
     if nodes and np.isfinite(bound):

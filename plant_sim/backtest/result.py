@@ -178,6 +178,8 @@ class BacktestResult(_Part):
     step_minutes: int
     time_limit_s: float | None
     iterations: int | None
+    quick: bool = False
+    """Whether only some cycles searched. `time_limit_s` is then the limit which that stands in for."""
     seed: int
     prices_published: str | None
     """The time of day from which the controller knows the next day's prices. None is always."""

@@ -23,6 +23,7 @@ from plant_sim.backtest.setting import Export, Setting, effort_for
 from plant_sim.backtest.strategy_run import Runs, run_planned, run_rules, run_warnings
 from plant_sim.physics.true_curves import as_simulated
 
+QUICK_STANDS_FOR_S = 0.2
 PRICES_PUBLISHED = time(13)
 """About when Europe's day-ahead auction gives its result."""
 MOST_WORKERS = 4
@@ -91,8 +92,9 @@ def _side_by_side(setting: Setting, runs: Runs, bound: float | None) -> Backtest
         start=setting.start.astimezone(plant.zone),
         end=setting.end.astimezone(plant.zone),
         step_minutes=plant.planning.step_minutes,
-        time_limit_s=None if effort.iterations else effort.time_limit_s,
+        time_limit_s=QUICK_STANDS_FOR_S if effort.brief else None if effort.iterations else effort.time_limit_s,
         iterations=None if effort.brief else effort.iterations,
+        quick=effort.brief,
         seed=effort.seed,
         prices_published=None if published is None else f"{published:%H:%M}",
         strategies={name: runs[name].outcome for name in STRATEGIES},

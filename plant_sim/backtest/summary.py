@@ -33,7 +33,7 @@ def verdict(result: BacktestResult) -> str:
             f" It also left {more_kwh:,.0f} kWh more of the load unmet, which that figure does not charge it for."
         )
     if result.saving < 0 and result.iterations is None:
-        cause = "A short time limit or a busy machine" if result.time_limit_s else "The backtest's short search"
+        cause = "The backtest's short search" if result.quick else "A short time limit or a busy machine"
         sentence += f" {cause} can cause that: check it with --iterations 3."
     if result.metered:
         corrected = _gains(result, result.metered.saving_against_rule)

@@ -8,7 +8,7 @@ from tests.api.interface import PARTS, schema_lines
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 CHANGED_DEFAULTS = {"cogen backtest --time-limit defaults to 0.2", "cogen.backtest takes time_limit_s=0.2"}
-"""Each is in the upgrade table of docs/deployment.md. A call that gives the old value runs as it did."""
+"""A call with the old value runs as it did. One without it is quicker, and its result has the same fields and types."""
 
 
 @pytest.mark.parametrize(

@@ -155,7 +155,7 @@ def test_no_rounds_at_all_are_refused(monkeypatch):
 def test_it_repeats_exactly_and_buys_ahead_of_a_price_spike():
     first, again = (run_backtest(PLANT, LOADS, START, START + 8 * HOUR, state=RUNNING, workers=1) for _ in range(2))
     assert first.model_dump_json() == again.model_dump_json()
-    assert (first.time_limit_s, first.iterations) == (None, None)
+    assert (first.quick, first.time_limit_s, first.iterations) == (True, 0.2, None)
     own = first.strategies["controller"]
     assert (own.unmet_kwh, own.local_minutes) == (0, 0)
     # 400 kWh of cooling take 80 kWh: 8 at the low price, and 26 without the tank. The restart costs 5.

@@ -13,12 +13,15 @@ from controller.planning.solve.regions import add_region_choice
 from controller.planning.solve.warm_lp import Point
 
 RELATIVE_GAP = 1e-6
+HEURISTICS = ["rins", "rens", "root_reduced_cost", "feasibility_jump"]
 
 
 class Limits(NamedTuple):
     seconds: float
     nodes: int | None
     cutoff: float
+    wants_points: bool = True
+    """If not, no time goes to HiGHS's heuristics."""
 
 
 class Outcome(NamedTuple):
@@ -61,6 +64,8 @@ def branch_and_bound(
     """`on_progress` hears of each better point, its cost and the bound, since HiGHS may overrun and be ended."""
     seconds = max(limits.seconds, 0.0)
     highs = load_highs(matrix, time_limit=seconds, mip_rel_gap=RELATIVE_GAP, objective_bound=limits.cutoff)
+    for heuristic in [] if limits.wants_points else HEURISTICS:
+        highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
     if limits.nodes:
         highs.setOptionValue("mip_max_nodes", limits.nodes)
     if on_progress:
