@@ -155,7 +155,7 @@ class DirectLink:
         self.stuck_reading = None
         self.alter = lambda reading: reading
         self.on_write = lambda command: None
-        self.reads = self.beats = 0
+        self.reads = self.beats = self.beats_at_last_command = 0
         self.commands, self.plans = [], []
 
     async def connect(self):
@@ -178,6 +178,7 @@ class DirectLink:
         if self.refuses_writes:
             raise LinkError("the write was refused")
         self.commands.append(command)
+        self.beats_at_last_command = self.beats
         self.simulator.accept(command.setpoints)
 
     async def beat(self, count):
@@ -244,8 +245,9 @@ class Rig:
 
     async def advance(self, minutes):
         if self.daemon:
-            # The first heartbeat follows the first command by a poll, and a minute must not pass between them.
-            await until(lambda: self.link.beats or not self.daemon._driver.session.driving)
+            # At each take-over the heartbeat follows the command by a poll, and a minute must not pass between them.
+            link, session = self.link, self.daemon._driver.session
+            await until(lambda: link.beats > link.beats_at_last_command or not session.driving)
         for _ in range(minutes):
             self.minutes.append(self.simulator.advance())
             self.clock.elapsed_s += 60
