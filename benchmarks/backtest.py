@@ -186,10 +186,8 @@ def pairs(options: Namespace, names: list[str]) -> list[Pair]:
     for name in options.plant or [name for name in names if options.reference or name in EXAMPLES]:
         site = find_site(options.reference, name)
         starts = (options.reference and PAIRED_DAYS.get(name)) or site.starts
-        found += [
-            Pair(name, site, start, options.days or min(site.days, 2) if site in EXAMPLES.values() else 2)
-            for start in starts
-        ]
+        days = options.days or (site.days if site in EXAMPLES.values() else 2)
+        found += [Pair(name, site, start, days) for start in starts]
     return found
 
 
