@@ -36,12 +36,14 @@ from plant_sim.scenario import Scenario, load_scenario
 from plant_sim.servers.modbus import ModbusServer
 from plant_sim.servers.mqtt import MqttServer
 from plant_sim.servers.server import plant_on
-from plant_sim.trace import broken_minimum_times, open_trace
+from plant_sim.trace import ShortStretch, open_trace, read_trace, short_stretches
 
 DAY_MINUTES = 1440
 KILLS_PER_DAY, FAULTS_PER_DAY, BROKER_RESTARTS_PER_DAY = 52 / 30, 1.5, 1 / 3
 KILLING_SHARE = 2 / 3
 MOST_GROWTH = 0.05
+ON_ITS_WAY_S = 0.3
+"""In real time, from the last reading before a take-over to the heartbeat that puts its command in force."""
 LEAST_REMOTE_SHARE = 0.25
 """With less, the other findings would say little of the controller."""
 REPEAT_EVERY, REPEAT_FROM = 20, 15
@@ -193,12 +195,29 @@ def count_stale(accepted: list[tuple[datetime, Setpoints]], commands: list[Comma
     return stale
 
 
+def crossed_by_a_take_over(short: list[ShortStretch], rows: list[dict[str, str]], speed: float) -> list[ShortStretch]:
+    """Where local control switched a unit while the first command was on its way, which no controller can know.
+
+    That command undoes the switch, and the stretch after it is then of a length that the controller cannot know either.
+    """
+    crossed: list[ShortStretch] = []
+    for one in short:
+        ends_in_a_take_over = (rows[one.end - 1]["remote"], rows[one.end]["remote"]) == ("0", "1")
+        follows_one = any((other.unit, other.end) == (one.unit, one.first) for other in crossed)
+        if follows_one or (ends_in_a_take_over and 60 * (one.end - one.first) <= ON_ITS_WAY_S * speed):
+            crossed.append(one)
+    return crossed
+
+
 def findings(soak: Soak) -> Iterator[tuple[str, object, bool | None]]:
     scenario, totals = soak.scenario, soak.live.simulator.totals()
     commands = Archive(soak.folder).commands(limit=10**7)[::-1]
     confirmed = {command for controller in soak.controllers for command in controller.confirmed}
     trips = {(fault.target, fault.start_minute) for fault in scenario.faults if fault.kind == "trip"}
-    broken = broken_minimum_times(soak.folder / "trace.csv", scenario.plant, excused=lambda *stop: stop in trips)
+    rows = read_trace(soak.folder / "trace.csv")
+    short = [one for one in short_stretches(rows, scenario.plant) if not (one.on and (one.unit, one.end) in trips)]
+    crossed = crossed_by_a_take_over(short, rows, soak.live.clock.speed)
+    broken = [str(one) for one in short if one not in crossed]
     stale, missing = count_stale(soak.live.accepted, commands), len(confirmed - {command.id for command in commands})
     kills = soak.exit_codes.count(-signal.SIGKILL)
     crashes = len(soak.exit_codes) - kills - (soak.exit_codes[-1] == 0)
@@ -212,6 +231,7 @@ def findings(soak: Soak) -> Iterator[tuple[str, object, bool | None]]:
     yield "Load unmet", f"{totals.unmet_kwh / totals.load_kwh:.3%}", None
     yield "Crashes, or an unclean exit at the closing SIGTERM", crashes, not crashes
     yield "Broken minimum times", f"{'; '.join(broken) or 0} in {totals.starts} starts", not broken
+    yield "Cut short where a take-over crossed a switch by local control", len(crossed), None
     yield "Stale commands obeyed", f"{stale} of {len(soak.live.accepted)}", not stale
     yield "Confirmed commands missing from history", f"{missing} of {len(confirmed)}", bool(confirmed) and not missing
     growth = f"{early_mb:.0f} to {late_mb:.0f} MB"

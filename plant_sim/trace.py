@@ -5,11 +5,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from controller.base.spreadsheets import as_text_cell
 from controller.plant.model import Plant
 from plant_sim.physics.minute import Minute
+
+Column = Literal["on", "command"]
 
 
 @contextmanager
@@ -38,16 +40,28 @@ def _row(minute: Minute, plant: Plant) -> Iterator[object]:
         yield from (round(minute.unmet_kw.get(name, 0.0), 2), round(minute.dumped_kw.get(name, 0.0), 2))
 
 
-def broken_minimum_times(
-    path: Path,
-    plant: Plant,
-    column: Literal["on", "command"] = "on",
-    excused: Callable[[str, int], bool] = lambda unit, minute: False,
-) -> list[str]:
-    """Each run or stop in the trace that was too short. `excused` says where a stop was forced, as by a trip."""
+class ShortStretch(NamedTuple):
+    """A run or a stop that was under its minimum. `first` and `end` are minutes of the trace."""
+
+    unit: str
+    on: bool
+    first: int
+    end: int
+    least_minutes: float
+    ended_at: str
+
+    def __str__(self) -> str:
+        state, minutes = "on" if self.on else "off", self.end - self.first
+        return f"{self.unit} was {state} for {minutes} of {self.least_minutes:g} minutes at {self.ended_at}"
+
+
+def read_trace(path: Path) -> list[dict[str, str]]:
     with path.open(encoding="utf-8", newline="") as file:
-        rows = list(csv.DictReader(file))
-    broken = []
+        return list(csv.DictReader(file))
+
+
+def short_stretches(rows: list[dict[str, str]], plant: Plant, column: Column = "on") -> Iterator[ShortStretch]:
+    """Unit by unit, in order of time."""
     for name, unit in plant.units.items():
         stretches = [
             (on == "1", len(list(same))) for on, same in groupby(row[as_text_cell(f"{name}.{column}")] for row in rows)
@@ -57,8 +71,13 @@ def broken_minimum_times(
             end += minutes
             opening_stop = not on and end == minutes
             least = unit.min_up_minutes if on else unit.min_down_minutes
-            if minutes < least and not opening_stop and not (on and excused(name, end)):
-                broken.append(
-                    f"{name} was {'on' if on else 'off'} for {minutes} of {least:g} minutes at {rows[end]['time']}"
-                )
-    return broken
+            if minutes < least and not opening_stop:
+                yield ShortStretch(name, on, end - minutes, end, least, rows[end]["time"])
+
+
+def broken_minimum_times(
+    path: Path, plant: Plant, column: Column = "on", excused: Callable[[str, int], bool] = lambda unit, minute: False
+) -> list[str]:
+    """Each run or stop in the trace that was too short. `excused` says where a stop was forced, as by a trip."""
+    short = short_stretches(read_trace(path), plant, column)
+    return [str(one) for one in short if not (one.on and excused(one.unit, one.end))]
