@@ -161,7 +161,8 @@ def test_the_command_tries_each_receiver_and_check_tries_none(cli, plant_file, w
 def test_a_trip_in_a_demo_arrives_marked_as_simulated(plant_file, webhook, mailbox, tmp_path, hurried):
     path = plant_file(tables(hook=webhook.url, mail=mailbox.url))
     (tmp_path / "loads.csv").write_text("".join(plain_csv(loads(), "UTC")))
-    scenario = load_scenario(path, tmp_path / "loads.csv", START.isoformat(), None, ["trip:engine@0.05h"], 0)
+    # Well after the start is confirmed, or it would count as a failed start.
+    scenario = load_scenario(path, tmp_path / "loads.csv", START.isoformat(), None, ["trip:engine@0.4h"], 0)
 
     async def watch():
         stop = asyncio.Event()
