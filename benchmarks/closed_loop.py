@@ -1,6 +1,5 @@
 """`cogen demo` with and without faults, measured by its own JSON and trace. About 7 minutes."""
 
-import csv
 import json
 import subprocess
 import sys
@@ -15,7 +14,7 @@ from controller.base.examples import example_folder
 from controller.plant.file import load_plant
 from plant_sim.scenario import load_scenario
 from plant_sim.simulator import Simulator
-from plant_sim.trace import broken_minimum_times
+from plant_sim.trace import broken_minimum_times, read_trace
 
 TRIP_MINUTE, OUTAGE_START, OUTAGE_END = 180, 300, 360
 FAULTS = ["--fault", "trip:engine_1@3h", "--fault", "link@5h-6h"]
@@ -79,8 +78,7 @@ def faulty_days(hospital: Site, trace: Path) -> Iterator[str]:
     yield "|---|---|---|---|---|"
     for link in ["modbus", "mqtt"]:
         figures = demo(hospital, trace, "--hours", 8, "--speed", 900, "--link", link, *FAULTS)
-        with trace.open(encoding="utf-8") as file:
-            remote = "".join(minute["remote"] for minute in csv.DictReader(file))
+        remote = "".join(minute["remote"] for minute in read_trace(trace))
         local, resumed = remote[OUTAGE_START:].find("0"), remote[OUTAGE_END:].find("1")
         local, resumed = ("never" if minutes < 0 else minutes for minutes in (local, resumed))
         plant, unmet = load_plant(hospital.plant), figures["unmet_kwh"] / figures["load_kwh"]
